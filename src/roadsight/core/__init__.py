@@ -1,0 +1,1 @@
+"""What every stage shares: frames, boxes, objects, geometry, settings and errors."""

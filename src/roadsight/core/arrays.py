@@ -1,0 +1,10 @@
+"""Names for the array types that travel between stages."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Labels = NDArray[np.str_]
+Image = NDArray[np.uint8]  # (height, width, 3), BGR

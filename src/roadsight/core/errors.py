@@ -1,0 +1,38 @@
+"""Errors that a user can act on. Each message is one line that names the cause."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class RoadsightError(Exception):
+    """Commands print these as one line, with no traceback."""
+
+
+class InputError(RoadsightError):
+    """A recording, image, table or calibration is missing or cannot be read."""
+
+
+class SettingsError(RoadsightError):
+    """A setting or an argument is unknown or out of range."""
+
+
+class ModelError(RoadsightError):
+    """A model cannot be found, loaded or run on the chosen device."""
+
+
+class OutputError(RoadsightError):
+    """A result cannot be written, or would replace an earlier one."""
+
+
+class MissingDependencyError(RoadsightError):
+    """The job needs ROS or an optional extra that is not installed."""
+
+
+def describe_unknown(kind: str, name: str, choices: Iterable[str]) -> str:
+    """The message for a name that is not among `choices`: the nearest one, then all."""
+    valid = list(choices)
+    nearest = difflib.get_close_matches(name, valid, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    return f"unknown {kind} {name!r}{hint}; choose from: {', '.join(valid)}"

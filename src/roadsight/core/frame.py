@@ -1,0 +1,33 @@
+"""One instant of a camera."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from roadsight.core.arrays import Floats, Image
+from roadsight.core.camera import DEFAULT_CAMERA_FRAME, Calibration
+
+NANOSECONDS = 1_000_000_000  # in a second
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Frame:
+    stamp_ns: int
+    index: int = 0  # place in the whole recording, from 0
+    image: Image | None = None
+    frame_id: str = DEFAULT_CAMERA_FRAME
+    calibration: Calibration | None = None
+    mount: Floats | None = None  # (4, 4) the optical frame in base_link
+    ego_pose: Floats | None = None  # (4, 4) base_link in odom
+
+    @property
+    def time(self) -> float:
+        """The stamp in seconds."""
+        return self.stamp_ns / NANOSECONDS
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        """Width and height, from the image or else from the calibration."""
+        if self.image is not None:
+            return self.image.shape[1], self.image.shape[0]
+        return self.calibration.size if self.calibration else None

@@ -1,0 +1,58 @@
+"""Opens the text files that users write, whatever their editor did to them."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+from typing import Any, TextIO
+
+import yaml
+
+from roadsight.core.errors import InputError
+from roadsight.core.limits import MAX_SETTINGS_BYTES
+
+_MAX_YAML_DEPTH = 32
+
+
+def open_text(path: Path) -> TextIO:
+    """UTF-8 or UTF-16, with or without a byte order mark, and any line ending."""
+    try:
+        with path.open("rb") as file:
+            return path.open(encoding=_encoding_of(file.read(4)), errors="replace")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+
+
+def read_yaml(path: Path) -> Any:
+    """Plain data only: a YAML tag never builds an object."""
+    with open_text(path) as file:
+        text = file.read(MAX_SETTINGS_BYTES + 1)
+    if len(text) > MAX_SETTINGS_BYTES:
+        raise InputError(f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for YAML")
+    try:
+        _check_depth(text, path)
+        return yaml.safe_load(text)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{path} is not valid YAML: {str(error).splitlines()[0]}") from error
+
+
+def _encoding_of(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head[1:2] == b"\0" and head[:1] != b"\0":
+        return "utf-16-le"
+    if head[:1] == b"\0" and head[1:2] != b"\0":
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def _check_depth(text: str, path: Path) -> None:
+    depth = 0
+    for event in yaml.parse(text, Loader=yaml.SafeLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > _MAX_YAML_DEPTH:
+            raise InputError(f"{path} nests deeper than the limit of {_MAX_YAML_DEPTH} levels")
