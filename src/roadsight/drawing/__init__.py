@@ -1,0 +1,1 @@
+"""Pictures of what the stages found: an overlay on the image, and shapes for RViz."""

@@ -1,0 +1,57 @@
+"""Draws tracks on their image."""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from roadsight.core import boxes as box_math
+from roadsight.core.arrays import Image
+from roadsight.core.objects import Tracks
+from roadsight.drawing.colours import bgr_of
+from roadsight.drawing.settings import DrawSettings
+from roadsight.drawing.trails import Trails
+
+_FONT = cv2.FONT_HERSHEY_SIMPLEX
+_PLAIN_WIDTH = 1280  # pixels; lines and text grow with wider images
+_BLACK = (0, 0, 0)
+
+
+def caption_of(label: str, track_id: int) -> str:
+    return f"{label[:32]} {track_id}".strip()
+
+
+def draw_overlay(image: Image, tracks: Tracks, trails: Trails, settings: DrawSettings) -> Image:
+    """A copy of `image` with boxes, trails and captions."""
+    canvas = image.copy()
+    height, width = canvas.shape[:2]
+    scale = max(1.0, width / _PLAIN_WIDTH)
+    thickness = round(2 * scale)
+    tracks = tracks.usable((width, height))
+    far_to_near = tracks.select(np.argsort(box_math.areas(tracks.boxes), kind="stable"))
+    corners = far_to_near.boxes.round().astype(int).tolist()
+    ids = far_to_near.ids.tolist()
+    for (x1, y1, x2, y2), track_id in zip(corners, ids, strict=True):
+        colour = bgr_of(track_id)
+        trail = trails.of(track_id).round().astype(np.int32)
+        if len(trail) > 1:
+            cv2.polylines(canvas, [trail], False, colour, thickness, cv2.LINE_AA)
+        cv2.rectangle(canvas, (x1, y1), (x2, y2), colour, thickness)
+    if settings.labels:
+        for (x1, y1, _, _), track_id, label in zip(corners, ids, far_to_near.labels, strict=True):
+            _draw_caption(canvas, caption_of(label, track_id), (x1, y1), bgr_of(track_id), scale)
+    return canvas
+
+
+def _draw_caption(
+    canvas: Image, text: str, corner: tuple[int, int], colour: tuple[int, int, int], scale: float
+) -> None:
+    """A tab that stands on `corner`, moved as far as it takes to stay in the image."""
+    font_scale, weight, margin = 0.45 * scale, round(scale), round(3 * scale)
+    (text_width, text_height), _ = cv2.getTextSize(text, _FONT, font_scale, weight)
+    width, height = text_width + 2 * margin, text_height + 2 * margin
+    left = max(0, min(corner[0] - 1, canvas.shape[1] - width))
+    bottom = max(corner[1], height)
+    cv2.rectangle(canvas, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)
+    origin = (left + margin, bottom - margin - 1)
+    cv2.putText(canvas, text, origin, _FONT, font_scale, _BLACK, weight, cv2.LINE_AA)

@@ -1,0 +1,94 @@
+"""The stages in order, for one frame."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from roadsight.core.errors import InputError, SettingsError, describe_unknown
+from roadsight.core.frame import Frame
+from roadsight.core.objects import Detections, Tracks
+from roadsight.core.stopwatch import Stopwatch
+from roadsight.core.throttle import ThrottledWarning
+from roadsight.core.timeline import Timeline
+from roadsight.detection import Detector, check_detector, make_detector
+from roadsight.settings import Settings
+from roadsight.tracking import check_tracker, make_tracker
+
+STAGES = ("detect", "track")
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameResult:
+    frame: Frame
+    detections: Detections
+    tracks: Tracks | None  # None without the track stage
+
+
+def check_stages(settings: Settings, stages: Sequence[str]) -> None:
+    """Raise at once for a stage or a model that does not exist."""
+    for stage in stages:
+        if stage not in STAGES:
+            raise SettingsError(describe_unknown("stage", stage, STAGES))
+    if "detect" in stages:
+        check_detector(settings.detect)
+    if "track" in stages:
+        check_tracker(settings.track)
+
+
+class Pipeline:
+    """Without the detect stage, `update` takes the detections from its caller."""
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        stages: Sequence[str] = STAGES,
+        detector: Detector | None = None,
+    ) -> None:
+        """`detector` is one that is loaded already, to use in place of the settings' own."""
+        settings = settings or Settings()
+        check_stages(settings, stages)
+        self._detector = (detector or make_detector(settings.detect)) if "detect" in stages else None
+        if detector:
+            detector.configure(settings.detect)
+            detector.reset()
+        self._tracker = make_tracker(settings.track) if "track" in stages else None
+        self._timeline = Timeline()
+        self._warn = ThrottledWarning(_log)
+        self.stopwatch = Stopwatch()
+
+    def update(self, frame: Frame, detections: Detections | None = None) -> FrameResult | None:
+        """None for a frame that came out of order, which is dropped."""
+        step = self._timeline.advance(frame.stamp_ns)
+        if step.late:
+            self._warn(f"dropped frame {frame.index}: it is {-step.dt:.3f} s out of order")
+            return None
+        if detections is None:
+            detections = self._detect(frame)
+        detections = detections.usable(frame.size)
+        tracks = None
+        if self._tracker:
+            with self.stopwatch.measure("track"):
+                tracks = self._tracker.update(detections, frame)
+        return FrameResult(frame, detections, tracks)
+
+    def reset(self) -> None:
+        """Start on another recording. Ids go on rising."""
+        self._timeline = Timeline()
+        for stage in (self._detector, self._tracker):
+            if stage:
+                stage.reset()
+
+    def describe(self) -> dict[str, dict[str, str]]:
+        """The names and hashes of each stage's models."""
+        stages = {"detect": self._detector, "track": self._tracker}
+        return {name: stage.describe() for name, stage in stages.items() if stage}
+
+    def _detect(self, frame: Frame) -> Detections:
+        if self._detector is None:
+            raise InputError("a pipeline without the detect stage needs each frame's detections")
+        with self.stopwatch.measure("detect"):
+            return self._detector.update(frame)

@@ -1,0 +1,123 @@
+"""All settings together, and how they are read from a file and from the command line."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from roadsight.core.errors import SettingsError, describe_unknown
+from roadsight.core.settings import SettingsGroup
+from roadsight.core.text import read_yaml
+from roadsight.detection.settings import DetectSettings
+from roadsight.drawing.settings import DrawSettings
+from roadsight.io.settings import CameraSettings
+from roadsight.tracking.settings import TrackSettings
+
+SETTINGS_FORMAT_VERSION = 1
+
+# A ROS parameter file names nodes where --set names stages. Either name works in both.
+STAGE_OF_NODE = {"camera": "camera", "detector": "detect", "tracker": "track", "visualizer": "draw"}
+
+_ROS_PARAMETERS = "ros__parameters"
+_MAX_VALUES = 10_000  # YAML aliases can make a small file stand for billions
+
+
+class Settings(SettingsGroup):
+    camera: CameraSettings = CameraSettings()
+    detect: DetectSettings = DetectSettings()
+    track: TrackSettings = TrackSettings()
+    draw: DrawSettings = DrawSettings()
+
+
+def load_settings(
+    config: Path | None = None, assignments: Sequence[str] = (), **values: Any
+) -> Settings:
+    """The defaults, then a YAML file, then `stage.key=value` texts, then `values` by dotted key.
+
+    A value of None is an option that the user left out.
+    """
+    changes = _read_config(config) if config else {}
+    given = dict(map(_parse_assignment, assignments))
+    given.update({key: value for key, value in values.items() if value is not None})
+    try:
+        Settings().changed({key: value for key, value in changes.items() if key not in given})
+    except SettingsError as error:
+        raise SettingsError(f"{config}: {error}") from error
+    return Settings().changed({**changes, **given})
+
+
+def _parse_assignment(assignment: str) -> tuple[str, str]:
+    key, equals, value = assignment.partition("=")
+    if not equals:
+        raise SettingsError(f"--set takes stage.key=value, not {assignment!r}")
+    stage, dot, rest = key.strip().lower().partition(".")
+    return STAGE_OF_NODE.get(stage, stage) + dot + rest, value.removeprefix("=").strip()
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    """Settings by dotted key, from sections by stage or from a ROS parameter file."""
+    content = read_yaml(path)
+    if not isinstance(content, (dict, type(None))):
+        raise SettingsError(f"{path} must hold sections such as 'track:', each with its settings")
+    changes: dict[str, Any] = {}
+    for_all_nodes: dict[str, Any] = {}
+    try:
+        for count, (names, value) in enumerate(_leaves(content or {}, ())):
+            if count > _MAX_VALUES:
+                raise SettingsError(f"more values than the limit of {_MAX_VALUES:,}")
+            section, key = _section_and_key(names)
+            if "format_version" in (section, key):
+                _check_version(value)
+            elif section in ("*", "**"):
+                for_all_nodes.update(dict.fromkeys(_keys_in_any_stage(key), value))
+            elif (stage := _stage_of(section, names)) and key != "use_sim_time":
+                if key:
+                    changes[f"{stage}.{key}"] = value
+                elif value is not None:
+                    raise SettingsError(f"{section!r} is a section: put 'key: value' lines in it")
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from error
+    except RecursionError as error:
+        raise SettingsError(f"{path}: a section contains itself") from error
+    return {**for_all_nodes, **changes}
+
+
+def _leaves(tree: Mapping[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for name, value in tree.items():
+        names = (*above, str(name).strip().lower())
+        if isinstance(value, dict) and value:
+            yield from _leaves(value, names)
+        else:
+            yield names, None if value == {} else value
+
+
+def _section_and_key(names: tuple[str, ...]) -> tuple[str, str]:
+    if _ROS_PARAMETERS in names[1:]:
+        place = names.index(_ROS_PARAMETERS, 1)
+        return names[place - 1].rpartition("/")[2], ".".join(names[place + 1 :])
+    section, _, key = ".".join(names).partition(".")
+    return section, key
+
+
+def _stage_of(section: str, names: tuple[str, ...]) -> str | None:
+    """None for another package's node, since a vehicle may keep all parameters in one file."""
+    stage = STAGE_OF_NODE.get(section, section)
+    if stage in Settings.model_fields:
+        return stage
+    message = describe_unknown("section", section, Settings.model_fields)
+    misspelt = "did you mean" in describe_unknown("node", section, STAGE_OF_NODE)
+    if _ROS_PARAMETERS in names and not misspelt:
+        return None
+    raise SettingsError(message)
+
+
+def _keys_in_any_stage(key: str) -> list[str]:
+    return [known for known in Settings.declarations() if known.partition(".")[2] == key]
+
+
+def _check_version(version: Any) -> None:
+    if version != SETTINGS_FORMAT_VERSION:
+        raise SettingsError(
+            f"this release reads format_version {SETTINGS_FORMAT_VERSION} only; upgrade Roadsight"
+        )

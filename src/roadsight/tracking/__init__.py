@@ -1,0 +1,7 @@
+"""Trackers: they give each object in a stream of detections a lasting id."""
+
+from roadsight.tracking.base import IdCounter, Tracker
+from roadsight.tracking.registry import TRACKERS, check_tracker, make_tracker
+from roadsight.tracking.settings import TrackSettings
+
+__all__ = ["TRACKERS", "IdCounter", "TrackSettings", "Tracker", "check_tracker", "make_tracker"]

@@ -1,0 +1,61 @@
+"""What all trackers have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from roadsight.core.arrays import Ints
+from roadsight.core.frame import Frame
+from roadsight.core.objects import Detections, Tracks
+from roadsight.core.timeline import Timeline
+
+
+class IdCounter:
+    """Hands out rising ids. A tracker that replaces another takes over its counter."""
+
+    def __init__(self, first: int = 1) -> None:
+        self._next = first
+
+    def take(self, count: int) -> Ints:
+        self._next += count
+        return np.arange(self._next - count, self._next, dtype=np.int64)
+
+
+class Tracker(ABC):
+    """An online tracker: what it reports for a frame never depends on later ones."""
+
+    def __init__(self, ids: IdCounter) -> None:
+        self._ids = ids
+        self._timeline = Timeline()
+
+    def update(self, detections: Detections, frame: Frame) -> Tracks:
+        """The tracks of `frame`. One that comes out of order has none and changes nothing."""
+        step = self._timeline.advance(frame.stamp_ns)
+        if step.late:
+            return Tracks.empty()
+        if step.jumped:
+            self._forget()
+        return self._track(detections.usable(frame.size), frame, step.dt)
+
+    def reset(self) -> None:
+        """End every track. Ids go on rising."""
+        self._timeline = Timeline()
+        self._forget()
+
+    @property
+    def uses_images(self) -> bool:
+        """Whether a frame's pixels change the result."""
+        return False
+
+    def describe(self) -> dict[str, str]:
+        """The names and hashes of the models in use."""
+        return {}
+
+    @abstractmethod
+    def _track(self, detections: Detections, frame: Frame, dt: float) -> Tracks:
+        """Take in valid `detections` that were seen `dt` seconds after the last ones."""
+
+    @abstractmethod
+    def _forget(self) -> None: ...

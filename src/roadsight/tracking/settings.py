@@ -1,0 +1,15 @@
+"""Settings of the track stage."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from roadsight.core.settings import SettingsGroup, setting
+from roadsight.tracking.deepsort.settings import DeepSortSettings
+
+
+class TrackSettings(SettingsGroup):
+    """Each tracker's own settings are a group with its name."""
+
+    tracker: Literal["deepsort"] = setting("deepsort", "The tracking method.", live=True)
+    deepsort: DeepSortSettings = DeepSortSettings()
