@@ -1,0 +1,39 @@
+"""Finds an embedding by its name, or by the path of a trained model."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from roadsight.core.errors import SettingsError, describe_unknown
+from roadsight.tracking.appearance.embedder import Embedder
+from roadsight.tracking.appearance.histogram import HistogramEmbedder
+from roadsight.tracking.appearance.model_file import check_model
+from roadsight.tracking.appearance.wide_residual import WideResidualEmbedder
+
+SHIPPED = "wide_residual"
+EMBEDDERS = (SHIPPED, HistogramEmbedder.name)
+
+_SHIPPED_PATH = Path(__file__).parents[2] / "weights" / "appearance.safetensors"
+
+
+def check_embedder(name: str) -> None:
+    """Raises what `make_embedder` would for a wrong name or file, without loading a model."""
+    if name != HistogramEmbedder.name:
+        check_model(model_path(name))
+
+
+def make_embedder(name: str) -> Embedder:
+    if name == HistogramEmbedder.name:
+        return HistogramEmbedder()
+    return WideResidualEmbedder(name, model_path(name))
+
+
+def model_path(name: str, choices: tuple[str, ...] = EMBEDDERS) -> Path:
+    if name == SHIPPED:
+        return _SHIPPED_PATH
+    path = os.path.expanduser(name)
+    if not os.path.isfile(path):  # unlike pathlib, it takes a name of any length
+        unknown = describe_unknown("appearance model", name, choices)
+        raise SettingsError(f"{unknown}, or the path of a file that `roadsight train reid` wrote")
+    return Path(path)
