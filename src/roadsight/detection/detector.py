@@ -1,0 +1,70 @@
+"""The detect stage: a model's candidates, made into the road users of a frame."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from roadsight.core.errors import InputError
+from roadsight.core.frame import Frame
+from roadsight.core.limits import check_image_size
+from roadsight.core.objects import Detections
+from roadsight.detection.network import Network
+from roadsight.detection.road_users import resolve_road_users
+from roadsight.detection.settings import DetectSettings
+
+_STEPS_A_PIXEL = 64  # a power of two, so that corners survive vision_msgs' centre and size
+_SCORE_DECIMALS = 4  # a table that is written and read again then holds the same scores
+_MOST_ENLARGEMENT = 4.0
+_SIDE_LIMITS = (32, 4096)  # pixels; a strip stays within what a backbone can take
+
+
+class Detector:
+    def __init__(self, network: Network, settings: DetectSettings) -> None:
+        self._network = network
+        self._settings = settings
+
+    def update(self, frame: Frame) -> Detections:
+        """The frame's road users, surest first."""
+        image, settings = frame.image, self._settings
+        if image is None:
+            raise InputError(f"frame {frame.index} has no image to detect objects in")
+        if image.dtype != np.uint8 or image.shape[2:] != (3,):
+            raise InputError(
+                f"the detector takes 8-bit BGR images, not {image.dtype} of shape {image.shape}"
+            )
+        size = image.shape[1], image.shape[0]
+        check_image_size(*size, origin=f"frame {frame.index}")
+        found = self._network.candidates(image, working_size(size, settings)).usable(size)
+        found = resolve_road_users(_rounded(found).usable(), settings.threshold)
+        return found.select(np.isin(found.labels, settings.classes)) if settings.classes else found
+
+    def reset(self) -> None:
+        """Nothing carries over from one frame to the next."""
+
+    def configure(self, settings: DetectSettings) -> None:
+        """Take the live settings. The others keep the values that the model was loaded with."""
+        live = [key for key, declared in settings.declarations().items() if declared.live]
+        self._settings = self._settings.changed({key: getattr(settings, key) for key in live})
+
+    def describe(self) -> dict[str, str]:
+        return self._network.describe()
+
+
+def working_size(size: tuple[int, int], settings: DetectSettings) -> tuple[int, int]:
+    """The width and height at which the model sees an image of `size`."""
+    megapixels = size[0] * size[1] / 1e6
+    wanted = min(max(megapixels, settings.min_megapixels), settings.max_megapixels)
+    shortest, longest = _SIDE_LIMITS
+    scale = min(math.sqrt(wanted / megapixels), _MOST_ENLARGEMENT, longest / max(size))
+    return max(round(size[0] * scale), shortest), max(round(size[1] * scale), shortest)
+
+
+def _rounded(found: Detections) -> Detections:
+    return replace(
+        found,
+        boxes=np.round(found.boxes * _STEPS_A_PIXEL) / _STEPS_A_PIXEL,
+        scores=np.round(found.scores, _SCORE_DECIMALS),
+    )

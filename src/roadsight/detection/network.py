@@ -1,0 +1,39 @@
+"""What a model family offers the detector."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Protocol
+
+from roadsight.core.arrays import Image
+from roadsight.core.objects import Detections
+from roadsight.detection.settings import DetectSettings
+
+
+class Network(Protocol):
+    """A loaded model on its device."""
+
+    def candidates(self, image: Image, size: tuple[int, int]) -> Detections:
+        """Every box, however weak, in `image`'s pixels and with Roadsight's labels.
+
+        `size` (width, height) is what a model that takes any size should look at.
+        """
+
+    def describe(self) -> dict[str, str]:
+        """name, device, precision, and sha256 of the weights."""
+
+
+class Family(Protocol):
+    """Models that load and decode alike. Only `load` and `prepare` import heavy libraries."""
+
+    names: tuple[str, ...]  # of the models that it can download
+    files: str  # what a path to one of its models leads to, in words
+
+    def recognises(self, path: Path) -> bool: ...
+
+    def check(self, settings: DetectSettings) -> None: ...
+
+    def load(self, settings: DetectSettings) -> Network: ...
+
+    def prepare(self, settings: DetectSettings, folder: Path) -> None:
+        """Fill an empty folder so that `load` takes it, with no network, on any device."""

@@ -1,0 +1,48 @@
+"""Runs a torch model that takes an image, with the scaling done on the model's device."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+
+from roadsight.core.arrays import Floats, Image
+from roadsight.core.errors import ModelError
+
+
+class TorchModel:
+    def __init__(self, model: torch.nn.Module, device: str, threads: int) -> None:
+        """`model` takes (1, height, width, 3) BGR values from 0 to 255."""
+        if threads:
+            torch.set_num_threads(threads)
+        self._device = torch.device(device)
+        try:
+            self._model = model.to(self._device)
+        except torch.cuda.OutOfMemoryError as error:
+            raise ModelError("the GPU has no memory left for the detector") from error
+
+    def __call__(self, image: Image, size: tuple[int, int]) -> list[Floats]:
+        """The model's outputs for `image` scaled to `size`, without their batch axis."""
+        try:
+            with torch.inference_mode():
+                # Bytes are a quarter of the floats that would otherwise cross to the GPU.
+                batch = torch.from_numpy(np.require(image, requirements="CW")).to(self._device)
+                outputs = self._model(_resized(batch[None], size))
+                return [output[0].cpu().numpy().astype(np.float64) for output in outputs]
+        except torch.cuda.OutOfMemoryError as error:
+            raise ModelError(
+                f"the GPU has no memory left for {size[0]}x{size[1]}; lower detect.max_megapixels"
+            ) from error
+
+
+def _resized(batch: torch.Tensor, size: tuple[int, int]) -> torch.Tensor:
+    width, height = size
+    if batch.shape[1:3] == (height, width):
+        return batch
+    planes = torch.nn.functional.interpolate(
+        batch.permute(0, 3, 1, 2).float(),
+        size=(height, width),
+        mode="bilinear",
+        antialias=width * 2 < batch.shape[2],
+    )
+    scaled: torch.Tensor = planes.permute(0, 2, 3, 1)
+    return scaled
