@@ -1,0 +1,76 @@
+"""Finds a bag's camera, and the topics that belong with it."""
+
+from __future__ import annotations
+
+from roadsight.core.errors import InputError, describe_unknown
+from roadsight.io.bags.reader import BagReader
+from roadsight.io.bags.storage import absolute_topic
+from roadsight.io.messages.geometry import CAMERA_INFO
+from roadsight.io.messages.images import COMPRESSED_IMAGE, RAW_IMAGE, is_depth_topic
+
+
+def choose_camera(bag: BagReader, chosen: str) -> str | None:
+    """The `chosen` image topic, or else that of the only camera. None if there is no camera."""
+    topics = sorted(bag.topics_of(RAW_IMAGE, COMPRESSED_IMAGE))
+    if chosen:
+        for name in (absolute_topic(chosen), absolute_topic(chosen) + "/compressed"):
+            if name in topics:
+                return name
+        if not topics:
+            return None
+        raise InputError(f"{bag.path}: {describe_unknown('image topic', chosen, topics)}")
+    cameras = _cameras(bag, topics)
+    if len(cameras) > 1:
+        raise InputError(
+            f"{bag.path} has several cameras; choose one with --topic: {', '.join(cameras)}"
+        )
+    return cameras[0] if cameras else None
+
+
+def camera_info_topic(bag: BagReader, image_topic: str) -> str | None:
+    """The nearest camera_info up the image's namespaces, or the only one of the only camera."""
+    topics = [name for name in bag.topics_of(CAMERA_INFO) if not is_depth_topic(name)]
+    namespace = image_topic
+    while namespace:
+        for name in (f"{namespace}/camera_info", f"{namespace}_camera_info", f"{namespace}_info"):
+            if name in topics:
+                return name
+        namespace = namespace.rpartition("/")[0]
+    cameras = _cameras(bag, bag.topics_of(RAW_IMAGE, COMPRESSED_IMAGE))
+    if len(topics) == 1 and len(cameras) == 1:
+        return topics[0]
+    if "/camera_info" in topics and image_topic.removesuffix("/compressed").count("/") == 1:
+        return "/camera_info"
+    return None
+
+
+def _cameras(bag: BagReader, topics: list[str]) -> list[str]:
+    """One topic a camera."""
+    encodings = {topic: _encoding(bag, topic) for topic in topics if not is_depth_topic(topic)}
+    pictures = [topic for topic, encoding in encodings.items() if not _holds_depth(encoding)]
+    # 16UC1 is depth by REP 118 but also what some mono cameras send; overlay is our own drawing.
+    likely = [
+        topic
+        for topic in pictures
+        if not encodings[topic].startswith("16uc1") and "overlay" not in topic.split("/")
+    ]
+    transports: dict[str, list[str]] = {}
+    for topic in likely or pictures:
+        transports.setdefault(topic.removesuffix("/compressed"), []).append(topic)
+    return [_best_transport(bag, sorted(names)) for names in transports.values()]
+
+
+def _best_transport(bag: BagReader, raw_first: list[str]) -> str:
+    """Raw, unless the recorder kept clearly fewer of those."""
+    most = max(bag.counts[topic] for topic in raw_first)
+    return next(topic for topic in raw_first if bag.counts[topic] >= 0.9 * most)
+
+
+def _encoding(bag: BagReader, topic: str) -> str:
+    for _, _, message in bag.messages([topic]):
+        return str(message.format if hasattr(message, "format") else message.encoding).lower()
+    return ""
+
+
+def _holds_depth(encoding: str) -> bool:
+    return encoding.startswith(("32fc1", "64fc1")) or "compresseddepth" in encoding

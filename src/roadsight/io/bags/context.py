@@ -1,0 +1,95 @@
+"""What a bag says about its camera at a given time: calibration, mount and ego pose."""
+
+from __future__ import annotations
+
+from collections import deque
+from itertools import islice
+from typing import Any
+
+from roadsight.core.arrays import Image
+from roadsight.core.camera import Calibration
+from roadsight.core.frame import NANOSECONDS, Frame
+from roadsight.io.bags.reader import BagReader
+from roadsight.io.bags.stamps import StampRule
+from roadsight.io.messages import headers
+from roadsight.io.messages.geometry import ODOMETRY, TRANSFORMS, read_camera_info
+from roadsight.io.transforms import TransformTree
+
+_ROS1_TRANSFORMS = "tf/msg/tfMessage"
+_MAX_CALIBRATIONS = 128
+_MAX_LATCHED_MESSAGES = 200
+_LATEST_STATIC_NS = 10 * NANOSECONDS  # a recorder may discover a latched topic this late
+
+
+class CameraContext:
+    def __init__(self, bag: BagReader, info_topic: str | None, rule: StampRule) -> None:
+        self._bag = bag
+        self._info_topic = info_topic
+        self._rule = rule
+        self._static_topics = bag.topics_of(TRANSFORMS, _ROS1_TRANSFORMS, named="tf_static")
+        self._odometry_topics = (bag.topics_of(ODOMETRY, named="odom") or bag.topics_of(ODOMETRY))[
+            :1
+        ]
+        self._tree = TransformTree()
+        self._calibrations: deque[tuple[int, Calibration]] = deque(maxlen=_MAX_CALIBRATIONS)
+        self._info_frame_id = ""
+        self.topics = {
+            *([info_topic] if info_topic else []),
+            *bag.topics_of(TRANSFORMS, _ROS1_TRANSFORMS, named="tf"),
+            *self._static_topics,
+            *self._odometry_topics,
+        }
+
+    def add_latched(self, since_ns: int) -> None:
+        """Take in what may have been sent only once, outside the stretch from `since_ns`."""
+        horizons = dict.fromkeys(self._static_topics, since_ns + _LATEST_STATIC_NS)
+        if self._info_topic:
+            horizons[self._info_topic] = since_ns
+        for topic, horizon_ns in horizons.items():
+            early = islice(self._bag.messages([topic]), _MAX_LATCHED_MESSAGES)
+            for number, (_, log_ns, message) in enumerate(early):
+                if number and log_ns > horizon_ns:
+                    break
+                self.add(topic, log_ns, message)
+
+    def add(self, topic: str, log_ns: int, message: Any) -> None:
+        if topic == self._info_topic:
+            if calibration := read_camera_info(message):
+                self._calibrations.append((self._stamp_of(message, log_ns), calibration))
+                self._info_frame_id = message.header.frame_id
+        elif topic in self._odometry_topics:
+            self._tree.add_odometry(message, self._stamp_of(message, log_ns))
+        elif message.transforms:
+            first = message.transforms[0]
+            stamp_ns = self._stamp_of(first, log_ns)
+            replacement = None if stamp_ns == headers.stamp_ns(first.header.stamp) else stamp_ns
+            self._tree.add_message(message, topic in self._static_topics, replacement)
+
+    def frame(
+        self, stamp_ns: int, index: int, image: Image | None, frame_id: str, default_frame_id: str
+    ) -> Frame:
+        frame_id = (frame_id or self._info_frame_id or default_frame_id).lstrip("/")
+        base = self._tree.base_frame()
+        return Frame(
+            stamp_ns=stamp_ns,
+            index=index,
+            image=image,
+            frame_id=frame_id,
+            calibration=self._calibration_at(stamp_ns),
+            # An image stamped with the vehicle's own frame says nothing of where the camera is.
+            mount=self._tree.lookup(base, frame_id, stamp_ns) if frame_id != base else None,
+            ego_pose=self._tree.lookup(self._tree.fixed_frame(), base, stamp_ns),
+        )
+
+    def _stamp_of(self, message: Any, log_ns: int) -> int:
+        """On the clock that the frames use."""
+        if self._rule is StampRule.UNSTAMPED:
+            return log_ns
+        return self._rule.stamp_of(message, log_ns)
+
+    def _calibration_at(self, stamp_ns: int) -> Calibration | None:
+        """The last one up to that time, or failing that the first after it."""
+        for since_ns, calibration in reversed(self._calibrations):
+            if since_ns <= stamp_ns:
+                return calibration
+        return self._calibrations[0][1] if self._calibrations else None

@@ -1,0 +1,107 @@
+"""Calibrations and poses as CameraInfo, TFMessage and Odometry."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from roadsight.core.arrays import Floats
+from roadsight.core.camera import BASE_FRAME, ODOM_FRAME, Calibration
+from roadsight.core.poses import quaternion_of
+from roadsight.io.messages.headers import header_message
+from roadsight.io.messages.types import MessageTypes
+
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
+ODOMETRY = "nav_msgs/msg/Odometry"
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+
+
+def camera_info_message(types: MessageTypes, header: Any, calibration: Calibration) -> Any:
+    projection = calibration.projection
+    if projection is None:
+        projection = np.column_stack([calibration.matrix, np.zeros(3)])
+    return types(
+        CAMERA_INFO,
+        header=header,
+        width=int(calibration.size[0]),
+        height=int(calibration.size[1]),
+        distortion_model=calibration.distortion_model,
+        d=np.asarray(calibration.distortion),
+        k=calibration.matrix,
+        r=calibration.rectification,
+        p=projection,
+    )
+
+
+def read_camera_info(message: Any) -> Calibration | None:
+    """The calibration of the published image, after any cropping and binning.
+
+    None for an uncalibrated camera, which by convention sends zeros.
+    """
+    matrix, projection = _numbers(message, "k").reshape(3, 3), _numbers(message, "p").reshape(3, 4)
+    rectification, distortion = _numbers(message, "r").reshape(3, 3), _numbers(message, "d")
+    finite = all(np.isfinite(part).all() for part in (matrix, projection, distortion))
+    if not finite or min(matrix[0, 0], matrix[1, 1], message.width, message.height) <= 0:
+        return None
+    region = message.roi
+    across, down = max(int(message.binning_x), 1), max(int(message.binning_y), 1)
+    width, height = int(region.width or message.width), int(region.height or message.height)
+    to_image = np.diag([1 / across, 1 / down, 1.0])
+    to_image[:2, 2] -= region.x_offset / across, region.y_offset / down
+    return Calibration(
+        size=(width // across, height // down),
+        matrix=to_image @ matrix,
+        distortion=distortion if distortion.size else np.zeros(5),
+        distortion_model=message.distortion_model or "plumb_bob",
+        rectification=rectification if rectification.any() else np.eye(3),
+        projection=to_image @ projection if projection.any() else None,
+    )
+
+
+def transform_message(
+    types: MessageTypes, stamp_ns: int, parent: str, child: str, pose: Floats
+) -> Any:
+    """A TFMessage that places `child` in `parent`."""
+    transform = types(
+        "geometry_msgs/msg/Transform",
+        translation=_position_message(types, "geometry_msgs/msg/Vector3", pose),
+        rotation=_rotation_message(types, pose),
+    )
+    stamped = types(
+        "geometry_msgs/msg/TransformStamped",
+        header=header_message(types, stamp_ns, parent),
+        child_frame_id=child,
+        transform=transform,
+    )
+    return types(TRANSFORMS, transforms=[stamped])
+
+
+def odometry_message(types: MessageTypes, stamp_ns: int, pose: Floats) -> Any:
+    """`pose` is base_link in odom. The twist is left at zero."""
+    placed = types(
+        "geometry_msgs/msg/Pose",
+        position=_position_message(types, "geometry_msgs/msg/Point", pose),
+        orientation=_rotation_message(types, pose),
+    )
+    return types(
+        ODOMETRY,
+        header=header_message(types, stamp_ns, ODOM_FRAME),
+        child_frame_id=BASE_FRAME,
+        pose=types("geometry_msgs/msg/PoseWithCovariance", pose=placed),
+    )
+
+
+def _numbers(message: Any, name: str) -> Floats:
+    """ROS 1 spells these fields in capitals."""
+    return np.array(getattr(message, name if hasattr(message, name) else name.upper()), np.float64)
+
+
+def _position_message(types: MessageTypes, type_name: str, pose: Floats) -> Any:
+    x, y, z = pose[:3, 3].tolist()
+    return types(type_name, x=x, y=y, z=z)
+
+
+def _rotation_message(types: MessageTypes, pose: Floats) -> Any:
+    x, y, z, w = quaternion_of(pose).tolist()
+    return types("geometry_msgs/msg/Quaternion", x=x, y=y, z=z, w=w)

@@ -1,0 +1,21 @@
+"""Stamps and headers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from roadsight.core.frame import NANOSECONDS
+from roadsight.io.messages.types import MessageTypes
+
+
+def stamp_ns(time: Any) -> int:
+    return int(time.sec) * NANOSECONDS + int(time.nanosec)
+
+
+def time_message(types: MessageTypes, ns: int) -> Any:
+    seconds, nanoseconds = divmod(int(ns), NANOSECONDS)
+    return types("builtin_interfaces/msg/Time", sec=seconds, nanosec=nanoseconds)
+
+
+def header_message(types: MessageTypes, stamp_ns: int, frame_id: str) -> Any:
+    return types("std_msgs/msg/Header", stamp=time_message(types, stamp_ns), frame_id=frame_id)

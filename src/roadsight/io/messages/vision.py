@@ -1,0 +1,125 @@
+"""Detections and tracks as vision_msgs."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from roadsight.core.boxes import cxcywh_to_xyxy, xyxy_to_cxcywh
+from roadsight.core.errors import InputError
+from roadsight.core.limits import MAX_OBJECTS_PER_FRAME
+from roadsight.core.objects import Detections, Tracks
+from roadsight.io.messages.types import MessageTypes
+
+DETECTION_ARRAY = "vision_msgs/msg/Detection2DArray"
+LABEL_INFO = "vision_msgs/msg/LabelInfo"
+UNKNOWN_LABEL = "unknown"
+NO_ID = -1
+
+_PLAIN_INTEGER = re.compile(r"-?[0-9]{1,18}")
+_FIRST_HASHED_ID = 1 << 48  # clear of counted ids, and still exact as a float64
+
+
+def objects_message(types: MessageTypes, header: Any, objects: Detections) -> Any:
+    """A Detection2DArray. Tracks fill in each `id`."""
+    ids = objects.ids.tolist() if isinstance(objects, Tracks) else [""] * len(objects)
+    boxes = xyxy_to_cxcywh(objects.boxes).tolist()
+    rows = zip(boxes, objects.labels.tolist(), objects.scores.tolist(), ids, strict=True)
+    detections = [
+        types(
+            "vision_msgs/msg/Detection2D",
+            header=header,
+            results=[_hypothesis_message(types, label, score)],
+            bbox=_box_message(types, *box),
+            id=str(identity),
+        )
+        for box, label, score, identity in rows
+    ]
+    return types(DETECTION_ARRAY, header=header, detections=detections)
+
+
+def read_detections_message(
+    message: Any, class_names: Mapping[str, str] | None = None
+) -> Detections:
+    """Anyone's Detection2DArray, also in the forms of ROS 1 and Foxy.
+
+    Each box takes its best hypothesis, or "unknown" with a score of 1 if it has none. A numeric
+    class id stays as text unless `class_names` (see `read_label_info`) names it.
+    """
+    found = message.detections
+    if len(found) > MAX_OBJECTS_PER_FRAME:
+        raise InputError(
+            f"{len(found):,} objects in a message are past the limit of {MAX_OBJECTS_PER_FRAME:,}"
+        )
+    boxes = np.array([_upright_box(one.bbox) for one in found], dtype=np.float64).reshape(-1, 4)
+    best = [_best_hypothesis(one.results) for one in found]
+    names = class_names or {}
+    labels = [names.get(label, label).strip().lower() or UNKNOWN_LABEL for label, _ in best]
+    with np.errstate(invalid="ignore", over="ignore"):
+        corners = cxcywh_to_xyxy(boxes)
+    return Detections(corners, np.array([score for _, score in best]), np.array(labels, np.str_))
+
+
+def read_tracks_message(message: Any, class_names: Mapping[str, str] | None = None) -> Tracks:
+    """As `read_detections_message`. An empty id is NO_ID; other text gets a stable number."""
+    found = read_detections_message(message, class_names)
+    ids = np.array([_track_id(one) for one in message.detections], np.int64)
+    return Tracks(found.boxes, found.scores, found.labels, ids)
+
+
+def label_info_message(
+    types: MessageTypes, header: Any, labels: Sequence[str], threshold: float
+) -> Any:
+    classes = [
+        types("vision_msgs/msg/VisionClass", class_id=number, class_name=str(label))
+        for number, label in enumerate(labels)
+    ]
+    return types(LABEL_INFO, header=header, class_map=classes, threshold=float(threshold))
+
+
+def read_label_info(message: Any) -> dict[str, str]:
+    """Class names by the text of their numeric id."""
+    return {str(entry.class_id): entry.class_name for entry in message.class_map}
+
+
+def _hypothesis_message(types: MessageTypes, label: str, score: float) -> Any:
+    hypothesis = types("vision_msgs/msg/ObjectHypothesis", class_id=label, score=score)
+    return types("vision_msgs/msg/ObjectHypothesisWithPose", hypothesis=hypothesis)
+
+
+def _box_message(types: MessageTypes, x: float, y: float, width: float, height: float) -> Any:
+    centre = types("vision_msgs/msg/Pose2D", position=types("vision_msgs/msg/Point2D", x=x, y=y))
+    return types("vision_msgs/msg/BoundingBox2D", center=centre, size_x=width, size_y=height)
+
+
+def _upright_box(box: Any) -> tuple[float, float, float, float]:
+    """Centre and size of the upright box around one that may be turned."""
+    centre = getattr(box.center, "position", box.center)
+    width, height, angle = box.size_x, box.size_y, box.center.theta
+    if angle and math.isfinite(angle):
+        cosine, sine = abs(math.cos(angle)), abs(math.sin(angle))
+        width, height = width * cosine + height * sine, width * sine + height * cosine
+    return centre.x, centre.y, width, height
+
+
+def _best_hypothesis(results: Sequence[Any]) -> tuple[str, float]:
+    if not results:
+        return UNKNOWN_LABEL, 1.0
+    hypotheses = (getattr(result, "hypothesis", result) for result in results)
+    best = max(hypotheses, key=lambda one: -math.inf if math.isnan(one.score) else one.score)
+    return str(best.class_id if hasattr(best, "class_id") else best.id), best.score
+
+
+def _track_id(detection: Any) -> int:
+    text = str(getattr(detection, "id", getattr(detection, "tracking_id", ""))).strip()
+    if not text:
+        return NO_ID
+    if _PLAIN_INTEGER.fullmatch(text):
+        return int(text)
+    digest = hashlib.blake2b(text.encode(), digest_size=6).digest()
+    return _FIRST_HASHED_ID + int.from_bytes(digest, "big")
