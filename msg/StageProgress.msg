@@ -3,6 +3,7 @@
 
 string node
 bool ready                     # models are loaded and inputs are connected
+bool busy                      # at work on a frame
 uint64 finished                # frames dealt with since the node started
 uint64 dropped                 # frames passed over because the node was busy
 builtin_interfaces/Time stamp  # of the last frame dealt with
