@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -14,6 +15,17 @@ from roadsight.core.limits import MAX_SETTINGS_BYTES
 _MAX_YAML_DEPTH = 32
 
 
+class _Loader(yaml.SafeLoader):
+    def construct_integer(self, node: yaml.ScalarNode) -> int | str:
+        # YAML 1.1 reads 0017, the name of a sequence, as the octal number 15.
+        if re.fullmatch(r"0\d+", node.value):
+            return str(node.value)
+        return self.construct_yaml_int(node)
+
+
+_Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_integer)
+
+
 def open_text(path: Path) -> TextIO:
     """UTF-8 or UTF-16, with or without a byte order mark, and any line ending."""
     try:
@@ -23,15 +35,26 @@ def open_text(path: Path) -> TextIO:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
 
 
-def read_yaml(path: Path) -> Any:
-    """Plain data only: a YAML tag never builds an object."""
+def read_short_text(path: Path) -> str:
+    """The whole of a settings or calibration file."""
     with open_text(path) as file:
         text = file.read(MAX_SETTINGS_BYTES + 1)
     if len(text) > MAX_SETTINGS_BYTES:
-        raise InputError(f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for YAML")
+        raise InputError(
+            f"{path} is past the limit of {MAX_SETTINGS_BYTES:,} bytes for a file of settings"
+        )
+    return text
+
+
+def read_yaml(path: Path) -> Any:
+    return parse_yaml(read_short_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Any:
+    """Plain data only: a YAML tag never builds an object."""
     try:
         _check_depth(text, path)
-        return yaml.safe_load(text)
+        return yaml.load(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML: {error.problem}") from error

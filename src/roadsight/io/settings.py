@@ -46,6 +46,9 @@ class CameraSettings(SettingsGroup):
     )
     width: int = setting(0, "Image width to ask of a device; 0 for its own.", within=(0, 16384))
     height: int = setting(0, "Image height to ask of a device; 0 for its own.", within=(0, 16384))
+    wait_for_device: bool = setting(
+        False, "Wait for a device or stream that is absent at the start, instead of stopping."
+    )
     loop: bool = setting(False, "Start a recording again when it ends.")
     realtime: bool = setting(
         False, "Play a recording at its own pace and let slow stages drop frames."
