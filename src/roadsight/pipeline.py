@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from roadsight.core.errors import InputError, SettingsError, describe_unknown
 from roadsight.core.frame import Frame
@@ -51,11 +51,14 @@ class Pipeline:
         """`detector` is one that is loaded already, to use in place of the settings' own."""
         settings = settings or Settings()
         check_stages(settings, stages)
-        self._detector = (detector or make_detector(settings.detect)) if "detect" in stages else None
+        self._detector = (
+            (detector or make_detector(settings.detect)) if "detect" in stages else None
+        )
         if detector:
             detector.configure(settings.detect)
             detector.reset()
         self._tracker = make_tracker(settings.track) if "track" in stages else None
+        self._mount = settings.camera.mount.pose()
         self._timeline = Timeline()
         self._warn = ThrottledWarning(_log)
         self.stopwatch = Stopwatch()
@@ -66,6 +69,8 @@ class Pipeline:
         if step.late:
             self._warn(f"dropped frame {frame.index}: it is {-step.dt:.3f} s out of order")
             return None
+        if frame.mount is None:
+            frame = replace(frame, mount=self._mount)
         if detections is None:
             detections = self._detect(frame)
         detections = detections.usable(frame.size)

@@ -19,6 +19,21 @@ SETTINGS_FORMAT_VERSION = 1
 # A ROS parameter file names nodes where --set names stages. Either name works in both.
 STAGE_OF_NODE = {"camera": "camera", "detector": "detect", "tracker": "track", "visualizer": "draw"}
 
+# The command-line options and launch arguments that stand for a setting.
+SETTING_OF_OPTION = {
+    "input": "camera.input",
+    "tracker": "track.tracker",
+    "detector": "detect.detector",
+    "device": "detect.device",
+    "calibration": "camera.calibration",
+    "topic": "camera.topic",
+    "sequence": "camera.sequence",
+    "start": "camera.start",
+    "end": "camera.end",
+    "realtime": "camera.realtime",
+    "loop": "camera.loop",
+}
+
 _ROS_PARAMETERS = "ros__parameters"
 _MAX_VALUES = 10_000  # YAML aliases can make a small file stand for billions
 
@@ -68,7 +83,7 @@ def _read_config(path: Path) -> dict[str, Any]:
                 raise SettingsError(f"more values than the limit of {_MAX_VALUES:,}")
             section, key = _section_and_key(names)
             if "format_version" in (section, key):
-                _check_version(value)
+                check_format_version(value)
             elif section in ("*", "**"):
                 for_all_nodes.update(dict.fromkeys(_keys_in_any_stage(key), value))
             elif (stage := _stage_of(section, names)) and key != "use_sim_time":
@@ -83,7 +98,9 @@ def _read_config(path: Path) -> dict[str, Any]:
     return {**for_all_nodes, **changes}
 
 
-def _leaves(tree: Mapping[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(
+    tree: Mapping[Any, Any], above: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], Any]]:
     for name, value in tree.items():
         names = (*above, str(name).strip().lower())
         if isinstance(value, dict) and value:
@@ -116,7 +133,7 @@ def _keys_in_any_stage(key: str) -> list[str]:
     return [known for known in Settings.declarations() if known.partition(".")[2] == key]
 
 
-def _check_version(version: Any) -> None:
+def check_format_version(version: Any) -> None:
     if version != SETTINGS_FORMAT_VERSION:
         raise SettingsError(
             f"this release reads format_version {SETTINGS_FORMAT_VERSION} only; upgrade Roadsight"

@@ -63,9 +63,15 @@ class SettingsGroup(BaseModel):
     def declarations(cls) -> dict[str, Declaration]:
         return {declared.key: declared for declared in _declarations(cls, "")}
 
-    def flat(self) -> dict[str, Any]:
-        """Every value by its dotted key."""
-        return {key: reduce(getattr, key.split("."), self) for key in self.declarations()}
+    def flat(self, given_only: bool = False) -> dict[str, Any]:
+        """Values by dotted key: all, or only those that somebody has set."""
+        values = {}
+        for key in self.declarations():
+            *groups, name = key.split(".")
+            group = reduce(getattr, groups, self)
+            if name in group.model_fields_set or not given_only:
+                values[key] = getattr(group, name)
+        return values
 
     def changed(self: _Group, changes: Mapping[str, Any]) -> _Group:
         """A copy with new values for some dotted keys. Text is read as the setting's type."""
@@ -96,7 +102,9 @@ def _declaration(key: str, field: FieldInfo) -> Declaration:
     is_list = get_origin(annotation) is tuple
     item = get_args(annotation)[0] if is_list else annotation
     choices = get_args(item) if get_origin(item) is Literal else ()
-    ends = [getattr(rule, end) for end in ("ge", "le") for rule in field.metadata if hasattr(rule, end)]
+    ends = [
+        getattr(rule, end) for end in ("ge", "le") for rule in field.metadata if hasattr(rule, end)
+    ]
     return Declaration(
         key=key,
         kind=tuple if is_list else str if choices else item,

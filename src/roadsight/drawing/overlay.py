@@ -7,7 +7,7 @@ import numpy as np
 
 from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Image
-from roadsight.core.objects import Tracks
+from roadsight.core.objects import Detections, Tracks
 from roadsight.drawing.colours import bgr_of
 from roadsight.drawing.settings import DrawSettings
 from roadsight.drawing.trails import Trails
@@ -15,31 +15,39 @@ from roadsight.drawing.trails import Trails
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 _PLAIN_WIDTH = 1280  # pixels; lines and text grow with wider images
 _BLACK = (0, 0, 0)
+_UNTRACKED = (230, 230, 230)
+_LONGEST_LABEL = 32  # characters
 
 
 def caption_of(label: str, track_id: int) -> str:
-    return f"{label[:32]} {track_id}".strip()
+    return f"{label[:_LONGEST_LABEL]} {track_id}".strip()
 
 
-def draw_overlay(image: Image, tracks: Tracks, trails: Trails, settings: DrawSettings) -> Image:
-    """A copy of `image` with boxes, trails and captions."""
+def draw_overlay(
+    image: Image, objects: Detections, trails: Trails, settings: DrawSettings
+) -> Image:
+    """A copy of `image` with boxes and captions. Tracks also get their colours and trails."""
     canvas = image.copy()
     height, width = canvas.shape[:2]
     scale = max(1.0, width / _PLAIN_WIDTH)
     thickness = round(2 * scale)
-    tracks = tracks.usable((width, height))
-    far_to_near = tracks.select(np.argsort(box_math.areas(tracks.boxes), kind="stable"))
-    corners = far_to_near.boxes.round().astype(int).tolist()
-    ids = far_to_near.ids.tolist()
-    for (x1, y1, x2, y2), track_id in zip(corners, ids, strict=True):
-        colour = bgr_of(track_id)
-        trail = trails.of(track_id).round().astype(np.int32)
-        if len(trail) > 1:
-            cv2.polylines(canvas, [trail], False, colour, thickness, cv2.LINE_AA)
+    objects = objects.usable((width, height))
+    objects = objects.select(np.argsort(box_math.areas(objects.boxes), kind="stable"))  # near last
+    captions = []
+    for row, (x1, y1, x2, y2) in enumerate(objects.boxes.round().astype(int).tolist()):
+        label = objects.labels[row]
+        colour, caption = _UNTRACKED, f"{label[:_LONGEST_LABEL]} {objects.scores[row]:.2f}"
+        if isinstance(objects, Tracks):
+            track_id = int(objects.ids[row])
+            colour, caption = bgr_of(track_id), caption_of(label, track_id)
+            trail = trails.of(track_id).round().astype(np.int32)
+            if len(trail) > 1:
+                cv2.polylines(canvas, [trail], False, colour, thickness, cv2.LINE_AA)
         cv2.rectangle(canvas, (x1, y1), (x2, y2), colour, thickness)
+        captions.append((caption, (x1, y1), colour))
     if settings.labels:
-        for (x1, y1, _, _), track_id, label in zip(corners, ids, far_to_near.labels, strict=True):
-            _draw_caption(canvas, caption_of(label, track_id), (x1, y1), bgr_of(track_id), scale)
+        for caption, corner, colour in captions:
+            _draw_caption(canvas, caption, corner, colour, scale)
     return canvas
 
 

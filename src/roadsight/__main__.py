@@ -1,0 +1,3 @@
+from roadsight.cli.app import main
+
+main()

@@ -1,0 +1,79 @@
+"""The entry point: the table of commands, and how errors and signals end one."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+from rich.text import Text
+
+import roadsight
+from roadsight.cli.console import console, show_log, status_console
+from roadsight.cli.demo import demo
+from roadsight.cli.live import live
+from roadsight.cli.prepare import prepare
+from roadsight.cli.run import run
+from roadsight.cli.settings import settings
+from roadsight.cli.train import train
+from roadsight.core.errors import RoadsightError
+from roadsight.core.signals import interrupt_on_sigterm
+
+_BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
+    """For a command that users end with Ctrl-C as a matter of course: that is no failure."""
+
+    @functools.wraps(command)
+    def stoppable(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except KeyboardInterrupt:
+            status_console.print("Stopped before the first frame.")
+
+    return stoppable
+
+
+for _command in (demo, live, run):
+    app.command()(_stoppable(_command))
+for _command in (prepare, settings):
+    app.command()(_command)
+app.add_typer(train, name="train")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        console.print(f"roadsight {roadsight.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _roadsight(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Camera perception for road vehicles. Start with `roadsight demo`."""
+
+
+def main() -> None:
+    os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # idle threads must not starve other stages
+    show_log()
+    interrupt_on_sigterm()
+    try:
+        app(prog_name="roadsight")
+    except RoadsightError as error:
+        status_console.print(Text.assemble(("error: ", "red"), str(error)))
+        sys.exit(_BAD_INPUT)

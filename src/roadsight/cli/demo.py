@@ -1,0 +1,87 @@
+"""`roadsight demo`."""
+
+from __future__ import annotations
+
+import shlex
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from roadsight.cli import options
+from roadsight.cli.console import console
+from roadsight.cli.live import show_graph
+
+_SAMPLE_SECONDS = 8.0  # of the sample's 80: as much as two CPU cores do in half a minute
+
+
+def demo(
+    input: Annotated[
+        str | None, Argument(help="A recording. Without one, a sample clip is fetched.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to save annotated.mp4; a new folder if unset."),
+    ] = None,
+    tracker: options.TrackerName = None,
+    detector: options.DetectorName = None,
+    device: options.Device = None,
+    sequence: options.SequenceName = None,
+    topic: options.Topic = None,
+    start: options.Start = None,
+    end: options.End = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run the ROS graph on a clip, show what it publishes and save an annotated video."""
+    from roadsight.io.inputs import open_source
+    from roadsight.io.sample import sample_video
+    from roadsight.io.video_writer import VideoWriter
+    from roadsight.ros.graph import describe_graph
+    from roadsight.ros.requirement import require_ros
+    from roadsight.running.folder import VIDEO_NAME, ResultFolder
+
+    settings = options.settings_from(
+        config,
+        assignments,
+        input=input,
+        tracker=tracker,
+        detector=detector,
+        device=device,
+        sequence=sequence,
+        topic=topic,
+        start=start,
+        end=end,
+    )
+    folder = ResultFolder(out or _unused_folder(), overwrite)
+    if not settings.camera.input:
+        require_ros()
+        last = settings.camera.end or settings.camera.start + _SAMPLE_SECONDS
+        settings = settings.changed({"camera.input": str(sample_video()), "camera.end": last})
+    graph = describe_graph(settings, also_wait_for=["monitor"])
+    require_ros()
+
+    with folder.draft() as draft:
+        with closing(VideoWriter(draft / VIDEO_NAME, open_source(settings.camera).rate)) as video:
+            frames = show_graph(graph, video)
+        if not frames:
+            console.print("Stopped before the first frame; nothing was saved.")
+            return
+        folder.publish()
+    console.print(f"\nSaved {frames} annotated frames in {folder.path / VIDEO_NAME}")
+    recording = shlex.quote(input) if input else "YOUR_VIDEO_OR_BAG"
+    chosen = "".join(
+        f" --{name} {shlex.quote(value)}"
+        for name, value in (("sequence", sequence), ("topic", topic))
+        if value
+    )
+    console.print("Next, store every track as a table and a bag:")
+    console.print(f"  {options.program_name()} run {recording}{chosen} --out result")
+
+
+def _unused_folder() -> Path:
+    names = (Path("roadsight-demo" + (f"-{number}" if number > 1 else "")) for number in count(1))
+    return next(name for name in names if not name.exists())

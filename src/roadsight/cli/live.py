@@ -1,0 +1,85 @@
+"""`roadsight live`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+from rich.live import Live
+from typer import Argument, Option
+
+from roadsight.cli import options
+from roadsight.cli.console import status_console
+
+if TYPE_CHECKING:
+    from roadsight.io.video_writer import VideoWriter
+    from roadsight.ros.graph import Graph
+
+
+def live(
+    input: Annotated[
+        str | None,
+        Argument(help="A recording, device or stream URL. Without one, a camera topic is heard."),
+    ] = None,
+    loop: Annotated[bool, Option("--loop", help="Start a recording again when it ends.")] = False,
+    realtime: Annotated[
+        bool, Option("--realtime", help="Play a recording at its own pace, dropping frames.")
+    ] = False,
+    namespace: Annotated[str, Option(metavar="NAME", help="Moves every node and topic.")] = "",
+    tracker: options.TrackerName = None,
+    detector: options.DetectorName = None,
+    device: options.Device = None,
+    sequence: options.SequenceName = None,
+    topic: options.Topic = None,
+    start: options.Start = None,
+    end: options.End = None,
+    calibration: options.CalibrationFile = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Run the ROS graph in one process, with no launch tool."""
+    from roadsight.ros.graph import describe_graph
+    from roadsight.ros.requirement import require_ros
+
+    settings = options.settings_from(
+        config,
+        assignments,
+        input=input,
+        loop=loop or None,
+        realtime=realtime or None,
+        tracker=tracker,
+        detector=detector,
+        device=device,
+        sequence=sequence,
+        topic=topic,
+        start=start,
+        end=end,
+        calibration=calibration,
+    )
+    graph = describe_graph(settings, namespace)
+    require_ros()
+    show_graph(graph)
+
+
+def show_graph(graph: Graph, video: VideoWriter | None = None) -> int:
+    """Run `graph` under a live table until it ends or is stopped. Returns the frames tracked."""
+    from roadsight.cli.graph_view import graph_view
+    from roadsight.ros.camera_node import CameraNode
+    from roadsight.ros.in_process import build_nodes, node_options
+    from roadsight.ros.monitor import MonitorNode
+    from roadsight.ros.process import ros_session, spin
+
+    with ros_session() as stop:
+        nodes = build_nodes(graph)
+        monitor = MonitorNode(video, **node_options(graph))
+        camera = nodes["camera"]
+        assert isinstance(camera, CameraNode)
+
+        def title() -> str:
+            if camera.source is None:
+                return "Listening for a camera. Ctrl-C stops."
+            total = f" of {camera.source.frame_count}" if camera.source.frame_count else ""
+            return f"{camera.source.name}: frame {camera.frames_published}{total}. Ctrl-C stops."
+
+        with Live(console=status_console, get_renderable=lambda: graph_view(title(), monitor)):
+            spin([*nodes.values(), monitor], stop)
+    return camera.frames_published

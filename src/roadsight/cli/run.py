@@ -1,0 +1,85 @@
+"""`roadsight run`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from roadsight.cli import options
+from roadsight.cli.console import console, progress_bar
+from roadsight.core.signals import stop_on_signal
+
+
+def run(
+    input: Annotated[
+        str, Argument(help="A video, image folder, bag, KITTI folder or MOTChallenge sequence.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the result.")],
+    tracker: options.TrackerName = None,
+    detector: options.DetectorName = None,
+    device: options.Device = None,
+    detections: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="KITTI or MOTChallenge boxes, in place of the detector."),
+    ] = None,
+    stages: Annotated[
+        str | None, Option(metavar="LIST", help="Any of detect,track. All by default.")
+    ] = None,
+    write: Annotated[str, Option(metavar="LIST", help="The outputs.")] = "csv,bag,video",
+    sequence: options.SequenceName = None,
+    topic: options.Topic = None,
+    start: options.Start = None,
+    end: options.End = None,
+    calibration: options.CalibrationFile = None,
+    config: options.Config = None,
+    assignments: options.Assignments = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Detect and track in every frame of a recording. Needs no ROS."""
+    from roadsight.pipeline import STAGES, FrameResult
+    from roadsight.running.folder import DRAFT_NAME, RESULT_NAMES
+    from roadsight.running.runner import Run
+
+    settings = options.settings_from(
+        config,
+        assignments,
+        input=input,
+        tracker=tracker,
+        detector=detector,
+        device=device,
+        sequence=sequence,
+        topic=topic,
+        start=start,
+        end=end,
+        calibration=calibration,
+    )
+    job = Run(
+        settings,
+        out,
+        detections=detections,
+        stages=STAGES if stages is None else options.split_list(stages),
+        write=options.split_list(write),
+        overwrite=overwrite,
+    )
+    pipeline = job.load_pipeline()
+    ids: set[int] = set()
+    with stop_on_signal() as stop, progress_bar() as bar:
+        task = bar.add_task(job.source.name, total=job.source.frame_count)
+
+        def advance(result: FrameResult) -> None:
+            bar.advance(task)
+            if result.tracks is not None:
+                ids.update(result.tracks.ids.tolist())
+
+        record = job.execute(pipeline, advance, stop)
+        if record.complete:
+            bar.update(task, total=record.frames.count)
+
+    folder = out / DRAFT_NAME if (out / DRAFT_NAME).is_dir() else out
+    outcome = "Done" if record.complete else "Stopped, and marked as incomplete"
+    tracks = f", {len(ids)} tracks" if "track" in record.stages else ""
+    milliseconds = sum(record.milliseconds_per_frame.values())
+    console.print(f"{outcome}: {record.frames.count} frames{tracks}, {milliseconds:.1f} ms a frame")
+    for name in RESULT_NAMES:
+        if (folder / name).exists():
+            console.print(f"  {folder / name}")

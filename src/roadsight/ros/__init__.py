@@ -1,0 +1,1 @@
+"""The ROS 2 nodes and their graph. No other part of Roadsight imports rclpy."""

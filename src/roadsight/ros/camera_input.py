@@ -1,0 +1,122 @@
+"""Listens to the camera's topics and puts frames together from them."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from threading import Condition, Lock
+from typing import Any
+
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from sensor_msgs.msg import CameraInfo, CompressedImage
+from sensor_msgs.msg import Image as ImageMessage
+from tf2_msgs.msg import TFMessage
+
+from roadsight.core.arrays import Floats, Image
+from roadsight.core.camera import BASE_FRAME, ODOM_FRAME, Calibration
+from roadsight.core.errors import InputError
+from roadsight.core.throttle import ThrottledWarning
+from roadsight.io.messages.geometry import read_camera_info
+from roadsight.io.messages.headers import stamp_ns
+from roadsight.io.messages.images import decode_image
+from roadsight.io.transforms import TransformTree
+from roadsight.ros import qos, topics
+from roadsight.ros.qos import FittedSubscription
+
+IMAGE_TYPES = (qos.type_name(ImageMessage), qos.type_name(CompressedImage))
+
+_IMAGE_CHOICES = (
+    (topics.IMAGE, ImageMessage),
+    (topics.IMAGE, CompressedImage),  # where a remap points straight at a compressed topic
+    (topics.COMPRESSED_IMAGE, CompressedImage),
+)
+_MAX_IMAGES = 128
+_MAX_BYTES = 400_000_000  # two seconds of raw 1080p at 30 Hz
+_IMAGE_WAIT = 1.0  # seconds
+
+_log = logging.getLogger(__name__)
+
+
+def subscribe_to_images(node: Node, callback: Callable[[Any], None]) -> FittedSubscription:
+    return FittedSubscription(node, _IMAGE_CHOICES, callback, qos.IMAGES.depth)
+
+
+class RecentImages:
+    """Keeps images, undecoded, until the message that was made from one of them arrives."""
+
+    def __init__(self, node: Node) -> None:
+        self.subscription = subscribe_to_images(node, self._keep)
+        self._messages: deque[Any] = deque(maxlen=_MAX_IMAGES)
+        self._arrival = Condition()
+        self._worth_waiting = True
+        self._warn = ThrottledWarning(_log)
+
+    def take(self, stamp: int) -> Image | None:
+        """The image with this stamp. It and all before it are let go."""
+        with self._arrival:
+            if self.subscription.connected and self._worth_waiting:
+                self._arrival.wait_for(lambda: self._has_reached(stamp), _IMAGE_WAIT)
+            found = None
+            while any(stamp_ns(message.header.stamp) == stamp for message in self._messages):
+                found = self._messages.popleft()
+            # A silent camera costs one wait, not one a frame.
+            self._worth_waiting = found is not None or not self.subscription.connected
+        try:
+            return None if found is None else decode_image(found)
+        except InputError as error:
+            self._warn(f"went on without an image: {error}")
+            return None
+
+    def _has_reached(self, stamp: int) -> bool:
+        return bool(self._messages) and stamp_ns(self._messages[-1].header.stamp) >= stamp
+
+    def _keep(self, message: Any) -> None:
+        with self._arrival:
+            self._messages.append(message)
+            while len(self._messages) > 1 and len(self._messages) * len(message.data) > _MAX_BYTES:
+                self._messages.popleft()
+            self._arrival.notify()
+
+
+class LatestCalibration:
+    def __init__(self, node: Node) -> None:
+        self.value: Calibration | None = None
+        FittedSubscription(node, [(topics.CAMERA_INFO, CameraInfo)], self._keep, depth=1)
+
+    def _keep(self, message: CameraInfo) -> None:
+        self.value = read_camera_info(message)
+
+
+class Poses:
+    """Where the vehicle and its camera are, from tf and odometry."""
+
+    def __init__(self, node: Node) -> None:
+        self._tree = TransformTree()
+        self._lock = Lock()
+        self._warn = ThrottledWarning(_log)
+        add_tf = self._guarded(lambda message: self._tree.add_message(message, False))
+        add_static = self._guarded(lambda message: self._tree.add_message(message, True))
+        add_odometry = self._guarded(self._tree.add_odometry)
+        node.create_subscription(TFMessage, topics.TF_STATIC, add_static, qos.STATIC_TF)
+        FittedSubscription(node, [(topics.TF, TFMessage)], add_tf, depth=100)
+        FittedSubscription(node, [(topics.ODOMETRY, Odometry)], add_odometry, depth=100)
+
+    def mount(self, frame_id: str, stamp: int) -> Floats | None:
+        with self._lock:
+            return self._tree.lookup(BASE_FRAME, frame_id, stamp)
+
+    def ego_pose(self, stamp: int) -> Floats | None:
+        with self._lock:
+            return self._tree.lookup(ODOM_FRAME, BASE_FRAME, stamp)
+
+    def _guarded(self, add: Callable[[Any], None]) -> Callable[[Any], None]:
+        def callback(message: Any) -> None:
+            try:
+                with self._lock:
+                    add(message)
+            except (InputError, ValueError) as error:
+                self._warn(f"ignored a pose: {error}")
+
+        return callback

@@ -1,0 +1,137 @@
+"""The camera node: plays a recording, reads a device, or completes another node's camera."""
+
+from __future__ import annotations
+
+import logging
+import time
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import String
+
+from roadsight.core.errors import InputError
+from roadsight.core.settings import setting
+from roadsight.core.timeline import Timeline
+from roadsight.io.calibration import read_calibration
+from roadsight.io.inputs import open_source
+from roadsight.io.messages.geometry import camera_info_message
+from roadsight.io.settings import CameraSettings
+from roadsight.io.source import Source
+from roadsight.ros import qos, topics
+from roadsight.ros.camera_input import subscribe_to_images
+from roadsight.ros.frame_publisher import FramePublisher
+from roadsight.ros.lockstep import Lockstep
+from roadsight.ros.mount import MountPublisher
+from roadsight.ros.parameters import Parameters
+from roadsight.ros.process import run_as_process
+from roadsight.ros.worker_node import WorkerNode
+
+_LAST_FRAME = 2.0  # seconds for the nodes to finish a recording that was not in lockstep
+
+_log = logging.getLogger(__name__)
+
+
+class CameraNodeSettings(CameraSettings):
+    wait_for: tuple[str, ...] = setting(
+        (), "Nodes that must be ready before a recording starts. The launch files set it."
+    )
+
+
+class CameraNode(WorkerNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("camera", **options)
+        self._settings = settings = Parameters(self, CameraNodeSettings()).settings
+        self.source = open_source(settings) if settings.input else None
+        self.frames_published = 0
+        self._mount = MountPublisher(self, settings.mount.pose())
+        if self.source is None:
+            self._header: Any = None
+            self._images = subscribe_to_images(self, self._note_header)
+            self._calibration = settings.calibration and read_calibration(
+                Path(settings.calibration)
+            )
+            return
+        self._frames = FramePublisher(self, is_recording=not self.source.live)
+        if not self.source.live:
+            self._lockstep = Lockstep(self, settings.wait_for, self._stopping)
+            sequence = self.create_publisher(String, topics.SEQUENCE, qos.LATCHED)
+            sequence.publish(String(data=self.source.name))
+
+    def ask_to_stop(self) -> None:
+        super().ask_to_stop()
+        if self.source is not None:
+            self.source.interrupt()
+
+    def _work(self) -> None:
+        if self.source is None:
+            self._complete_other_camera()
+        elif self.source.live:
+            self._relay(self.source)
+        else:
+            self._play(self.source)
+
+    def _relay(self, device: Source) -> None:
+        with closing(device.frames()) as frames:
+            for frame in frames:
+                if self._stopping.is_set():
+                    return
+                self._mount.offer(frame.frame_id)
+                self._frames.publish(frame)
+                self.frames_published += 1
+
+    def _play(self, recording: Source) -> None:
+        self._lockstep.wait_until_ready(self._frames.has_listener)
+        while not self._mount.has_listened and not self._stopping.wait(0.05):
+            continue
+        while not self._stopping.is_set():
+            self._play_once(recording)
+            if not self._settings.loop:
+                break
+        if self._settings.realtime:
+            self._stopping.wait(_LAST_FRAME)
+
+    def _play_once(self, recording: Source) -> None:
+        timeline, due = Timeline(), None
+        with closing(recording.frames()) as frames:
+            for frame in frames:
+                step = timeline.advance(frame.stamp_ns)
+                in_lockstep = not self._settings.realtime and self._lockstep.has_followers
+                now = time.monotonic()
+                due = now if due is None or in_lockstep else max(now, due + max(step.dt, 0))
+                if self._stopping.wait(due - now):
+                    return
+                self._mount.offer(frame.frame_id, frame.mount)
+                if in_lockstep:
+                    self._lockstep.step(frame.stamp_ns, partial(self._frames.publish, frame))
+                else:
+                    self._frames.publish(frame)
+                self.frames_published += 1
+        if due is None:
+            raise InputError(f"{self._settings.input} gave no readable frame")
+
+    def _complete_other_camera(self) -> None:
+        """Give a camera driver's frame the mount, and the calibration file, that it lacks."""
+        _log.info("no input is set, so images must come on %s", self._images.topic)
+        info = None
+        while not self._stopping.wait(0.5):
+            if self._header is None:
+                continue
+            self._mount.offer(self._header.frame_id or self._settings.frame_id)
+            if self._calibration:
+                info = info or self.create_publisher(CameraInfo, topics.CAMERA_INFO, qos.RELIABLE)
+                info.publish(camera_info_message(self._types, self._header, self._calibration))
+
+    def _note_header(self, image: Any) -> None:
+        self._header = image.header
+        self._images.wanted = False
+
+
+def main() -> None:
+    run_as_process(CameraNode)
+
+
+if __name__ == "__main__":
+    main()

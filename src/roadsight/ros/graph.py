@@ -1,0 +1,99 @@
+"""Which nodes run, with which parameters. The launch files and `roadsight live` share this."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from roadsight.core.errors import InputError, SettingsError
+from roadsight.io.calibration import read_calibration
+from roadsight.io.inputs import open_source
+from roadsight.pipeline import STAGES, check_stages
+from roadsight.ros import topics
+from roadsight.settings import SETTING_OF_OPTION, STAGE_OF_NODE, Settings, load_settings
+
+_ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Graph:
+    parameters: dict[str, dict[str, Any]]  # by node; a node is named as its executable
+    namespace: str
+    remappings: dict[str, str]
+    use_sim_time: bool
+
+
+def describe_graph(
+    settings: Settings,
+    namespace: str = "",
+    sim_time: bool = False,
+    also_wait_for: Sequence[str] = (),
+) -> Graph:
+    """Checks all that can be checked without ROS or a model."""
+    if namespace.strip("/") and not _ROS_NAME.fullmatch(namespace.rstrip("/")):
+        raise SettingsError(f"{namespace!r} is not a ROS namespace; use letters, digits, _ and /")
+    check_stages(settings, STAGES)
+    camera, remappings = settings.camera, {}
+    if camera.input:
+        source = open_source(camera)
+        if sim_time and source.live:
+            raise InputError(f"{source.name} is live, not a recording; use vehicle.launch.py")
+    else:
+        remappings = _camera_remappings(camera.topic)
+        if camera.calibration:
+            read_calibration(Path(camera.calibration))
+
+    parameters = {
+        node: {**getattr(settings, stage).flat(given_only=True), "use_sim_time": sim_time}
+        for node, stage in STAGE_OF_NODE.items()
+    }
+    followers = [node for node in parameters if node != "camera"]
+    parameters["camera"]["wait_for"] = (*followers, *also_wait_for)
+    return Graph(parameters, "/" + namespace.strip("/"), remappings, sim_time)
+
+
+def vehicle_graph(arguments: Mapping[str, str]) -> Graph:
+    """`input` is a device, a stream or another node's image topic."""
+    settings = _settings_from(arguments)
+    changes: dict[str, Any] = {"camera.realtime": True}
+    if _names_topic(settings.camera.input):
+        changes |= {"camera.input": "", "camera.topic": settings.camera.input}
+    return describe_graph(settings.changed(changes), arguments.get("namespace", ""))
+
+
+def replay_graph(arguments: Mapping[str, str]) -> Graph:
+    """`input` is a recording, which drives the clock."""
+    settings = _settings_from(arguments)
+    if not settings.camera.input:
+        raise SettingsError("nothing to replay: give a bag, a video or a folder as input:=PATH")
+    return describe_graph(settings, arguments.get("namespace", ""), sim_time=True)
+
+
+def _settings_from(arguments: Mapping[str, str]) -> Settings:
+    file = arguments.get("params_file")
+    chosen = {key: arguments.get(name) or None for name, key in SETTING_OF_OPTION.items()}
+    return load_settings(Path(file).expanduser() if file else None, (), **chosen)
+
+
+def _names_topic(text: str) -> bool:
+    return (
+        bool(_ROS_NAME.fullmatch(text)) and not text.startswith("/dev/") and not Path(text).exists()
+    )
+
+
+def _camera_remappings(image_topic: str) -> dict[str, str]:
+    """By image_transport's convention, camera_info lies beside the image."""
+    if not image_topic:
+        return {}
+    if not _ROS_NAME.fullmatch(image_topic):
+        raise SettingsError(f"{image_topic!r} is not a ROS topic name")
+    raw = image_topic.removesuffix("/compressed")
+    camera, slash, _ = raw.rpartition("/")
+    return {
+        topics.IMAGE: image_topic,
+        topics.COMPRESSED_IMAGE: f"{raw}/compressed",
+        topics.CAMERA_INFO: f"{camera}{slash}camera_info",
+    }

@@ -1,0 +1,41 @@
+"""Builds a graph's nodes in this process, with no launch tool."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.parameter import Parameter
+
+from roadsight.ros.camera_node import CameraNode
+from roadsight.ros.detector_node import DetectorNode
+from roadsight.ros.graph import Graph
+from roadsight.ros.tracker_node import TrackerNode
+from roadsight.ros.visualizer_node import VisualizerNode
+from roadsight.ros.worker_node import WorkerNode
+
+_NODES: dict[str, Callable[..., WorkerNode]] = {
+    "camera": CameraNode,
+    "detector": DetectorNode,
+    "tracker": TrackerNode,
+    "visualizer": VisualizerNode,
+}
+
+
+def build_nodes(graph: Graph) -> dict[str, WorkerNode]:
+    return {
+        name: _NODES[name](
+            parameter_overrides=[
+                Parameter(key, value=",".join(value) if isinstance(value, tuple) else value)
+                for key, value in parameters.items()
+            ],
+            **node_options(graph),
+        )
+        for name, parameters in graph.parameters.items()
+    }
+
+
+def node_options(graph: Graph) -> dict[str, Any]:
+    """What makes a node a member of `graph`."""
+    remaps = [word for old, new in graph.remappings.items() for word in ("-r", f"{old}:={new}")]
+    return {"namespace": graph.namespace, "cli_args": ["--ros-args", *remaps]}

@@ -1,0 +1,89 @@
+"""Turns a graph into actions for `ros2 launch`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.conditions import evaluate_condition_expression
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from roadsight.ros.graph import Graph
+
+_COMMON_ARGUMENTS = {
+    "tracker": "The tracker; deepsort unless params_file names another.",
+    "detector": "The detector's name, or a folder from `roadsight prepare`.",
+    "device": "auto, cuda, openvino or cpu.",
+    "calibration": "A camera_calibration YAML file.",
+    "namespace": "Moves every node and topic.",
+    "params_file": "Settings in YAML. Launch arguments take precedence.",
+}
+
+
+def launch_description(
+    describe: Callable[[Mapping[str, str]], Graph], arguments: Mapping[str, str]
+) -> LaunchDescription:
+    """`arguments` are the launch file's own, each with its description."""
+    described = {**arguments, **_COMMON_ARGUMENTS}
+
+    def start(context: LaunchContext) -> list[Node]:
+        graph = describe({name: LaunchConfiguration(name).perform(context) for name in described})
+        with_rviz = evaluate_condition_expression(context, [LaunchConfiguration("rviz")])
+        nodes = [_node(graph, name, keep_open=with_rviz) for name in graph.parameters]
+        return [*nodes, _rviz(graph)] if with_rviz else nodes
+
+    return LaunchDescription(
+        [
+            *(
+                DeclareLaunchArgument(name, default_value="", description=text)
+                for name, text in described.items()
+            ),
+            DeclareLaunchArgument("rviz", default_value="false", description="Also open RViz."),
+            OpaqueFunction(function=start),
+        ]
+    )
+
+
+def _node(graph: Graph, name: str, keep_open: bool) -> Node:
+    def on_exit(event: Any, context: LaunchContext) -> list[Shutdown]:
+        if context.is_shutdown:
+            return []
+        if event.returncode != 0:
+            raise RuntimeError(f"the {name} node failed; its last line above says why")
+        return [] if keep_open else [Shutdown(reason=f"the {name} node is done")]
+
+    return Node(
+        package="roadsight",
+        executable=name,
+        name=name,
+        namespace=graph.namespace,
+        parameters=[{key: _typed(value) for key, value in graph.parameters[name].items()}],
+        remappings=list(graph.remappings.items()),
+        output="screen",
+        on_exit=on_exit,
+    )
+
+
+def _typed(value: Any) -> Any:
+    """Launch reads bare text as YAML, which would turn the sequence 0017 into 15."""
+    if isinstance(value, tuple):
+        value = ",".join(value)
+    return ParameterValue(value, value_type=str) if isinstance(value, str) else value
+
+
+def _rviz(graph: Graph) -> Node:
+    layout = Path(get_package_share_directory("roadsight")) / "config" / "roadsight.rviz"
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=graph.namespace,
+        arguments=["-d", str(layout)],
+        parameters=[{"use_sim_time": graph.use_sim_time}],
+        on_exit=Shutdown(reason="RViz was closed"),
+    )

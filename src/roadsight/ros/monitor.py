@@ -1,0 +1,92 @@
+"""A node that listens to the graph as a user's own would, to show what is published."""
+
+from __future__ import annotations
+
+import time
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any
+
+from sensor_msgs.msg import Image
+from vision_msgs.msg import Detection2DArray
+from visualization_msgs.msg import MarkerArray
+
+from roadsight.core.objects import Tracks
+from roadsight.io.messages.headers import stamp_ns
+from roadsight.io.messages.images import decode_image
+from roadsight.io.messages.vision import read_tracks_message
+from roadsight.io.video_writer import VideoWriter
+from roadsight.msg import StageProgress
+from roadsight.ros import qos, topics
+from roadsight.ros.camera_input import subscribe_to_images
+from roadsight.ros.qos import FittedSubscription
+from roadsight.ros.stage_node import StageNode
+
+MONITOR_NAME = "monitor"
+
+_RATE_WINDOW = 3.0  # seconds
+
+
+@dataclass
+class TopicActivity:
+    type_name: str = ""
+    count: int = 0
+    _arrivals: deque[float] = field(default_factory=lambda: deque(maxlen=30))
+
+    def note(self, message: Any) -> None:
+        self.type_name = qos.type_name(type(message))
+        self.count += 1
+        self._arrivals.append(time.monotonic())
+
+    @property
+    def rate(self) -> float:
+        """Messages a second of the wall clock, lately."""
+        times = list(self._arrivals)
+        if len(times) < 2 or time.monotonic() - times[-1] > _RATE_WINDOW:
+            return 0.0
+        return (len(times) - 1) / max(times[-1] - times[0], 1e-6)
+
+
+class MonitorNode(StageNode):
+    """With a `video`, it asks for the drawings too, and keeps a recording in lockstep with it."""
+
+    def __init__(self, video: VideoWriter | None, **options: Any) -> None:
+        super().__init__(MONITOR_NAME, backlog=qos.IMAGES.depth, **options)
+        self.activity: dict[str, TopicActivity] = {}
+        self.progress: dict[str, StageProgress] = {}
+        self.tracks = Tracks.empty()
+        self._video = video
+        self.create_subscription(StageProgress, topics.PROGRESS, self._note_progress, qos.RELIABLE)
+        if video:
+            subscribe_to_images(self, self._activity_of(topics.IMAGE).note)
+        self._watch(topics.DETECTIONS, Detection2DArray)
+        self._input = self._watch(topics.TRACKS, Detection2DArray, is_input=not video)
+        if video:
+            self._watch(topics.MARKERS, MarkerArray)
+            self._input = self._watch(topics.OVERLAY, Image, is_input=True)
+
+    def _activity_of(self, topic: str) -> TopicActivity:
+        return self.activity.setdefault(self.resolve_topic_name(topic), TopicActivity())
+
+    def _watch(self, topic: str, message_type: type, is_input: bool = False) -> FittedSubscription:
+        activity = self._activity_of(topic)
+
+        def hear(message: Any) -> None:
+            activity.note(message)
+            if topic == topics.TRACKS:
+                self.tracks = read_tracks_message(message)
+            if is_input:
+                self._receive(message)
+
+        return FittedSubscription(self, [(topic, message_type)], hear, qos.IMAGES.depth)
+
+    def _note_progress(self, report: StageProgress) -> None:
+        if report.node != self.get_name():
+            self.progress[report.node] = report
+
+    def _connected(self) -> bool:
+        return self._input.connected
+
+    def _process(self, message: Any) -> None:
+        if self._video:
+            self._video.write(stamp_ns(message.header.stamp), decode_image(message))

@@ -1,0 +1,102 @@
+"""Runs nodes in this process until one of them ends or a signal comes."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import Event
+from typing import NoReturn
+
+import rclpy
+import rclpy.logging
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.impl.rcutils_logger import RcutilsLogger
+from rclpy.signals import SignalHandlerOptions
+
+from roadsight.core.errors import RoadsightError, SettingsError
+from roadsight.core.signals import stop_on_signal
+from roadsight.ros.worker_node import WorkerNode
+
+_BAD_INPUT = 2
+
+
+@contextmanager
+def ros_session(arguments: Sequence[str] = ()) -> Iterator[Event]:
+    """Starts ROS. The event is set on Ctrl-C or SIGTERM."""
+    with stop_on_signal() as stop:
+        try:
+            rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise SettingsError(f"ROS cannot start: {str(error).partition(', at ')[0]}") from error
+        yield stop
+
+
+def spin(nodes: Sequence[WorkerNode], stop: Event, tick: Callable[[], None] | None = None) -> None:
+    """Start the nodes, serve their callbacks, and close them. Raises what made one of them fail."""
+    executor = SingleThreadedExecutor()
+    for node in nodes:
+        executor.add_node(node)
+        node.start()
+    try:
+        while not stop.is_set() and not any(node.ended.is_set() for node in nodes):
+            executor.spin_once(timeout_sec=0.1)
+            if tick:
+                tick()
+    finally:
+        for node in nodes:
+            node.ask_to_stop()
+        executor.shutdown()
+        if all([node.close() for node in nodes]):  # noqa: C419 - every node must be closed
+            rclpy.shutdown()
+    for node in nodes:
+        if node.failure:
+            raise node.failure
+
+
+def exit_now(code: int) -> NoReturn:
+    """Python cannot shut down cleanly under a thread that is still loading a model."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a terminal and `ros2 launch` each send one
+    if not rclpy.ok():
+        sys.exit(code)
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(code)
+
+
+def run_as_process(make_node: Callable[[], WorkerNode]) -> NoReturn:
+    """The whole life of one node's executable."""
+    handler = _RosLogHandler(rclpy.logging.get_logger("roadsight"))
+    logger = logging.getLogger("roadsight")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+    try:
+        with ros_session(sys.argv) as stop:
+            node = make_node()
+            handler.target = node.get_logger()
+            spin([node], stop)
+            exit_now(0)
+    except RoadsightError as error:
+        print(f"error: {error}", file=sys.stderr)
+        exit_now(_BAD_INPUT)
+
+
+class _RosLogHandler(logging.Handler):
+    """Passes the library's log on to ROS, and so to /rosout."""
+
+    def __init__(self, target: RcutilsLogger) -> None:
+        super().__init__()
+        self.target = target
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy ties a severity to the line that logs, so each needs its own.
+        if record.levelno >= logging.ERROR:
+            self.target.error(record.getMessage())
+        elif record.levelno >= logging.WARNING:
+            self.target.warning(record.getMessage())
+        else:
+            self.target.info(record.getMessage())

@@ -1,0 +1,96 @@
+"""Quality of service, and a subscription that fits itself to its publisher's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+
+from roadsight.ros.timers import wall_timer
+
+RELIABLE = QoSProfile(depth=50)
+IMAGES = QoSProfile(depth=5)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+_POLL_PERIOD = 0.1  # seconds
+
+
+def type_name(message_type: type) -> str:
+    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
+
+
+def is_best_effort(endpoint: Any) -> bool:
+    return bool(endpoint.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT)
+
+
+class FittedSubscription:
+    """Hears the first of several (topic, type) choices that has a publisher.
+
+    A reliable subscriber cannot hear a best-effort publisher, and a best-effort one loses most
+    large images of a reliable publisher. So this one subscribes as the publisher asks, and again
+    when that changes.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        choices: Sequence[tuple[str, type]],
+        callback: Callable[[Any], None],
+        depth: int,
+    ) -> None:
+        self.wanted = True  # while False it is not subscribed, and costs nothing
+        self.heard = 0
+        self._node = node
+        self._choices = choices
+        self._callback = callback
+        self._depth = depth
+        self._fit: tuple[str, type, bool] | None = None
+        self._subscription: Subscription | None = None
+        self._offered = False
+        wall_timer(node, _POLL_PERIOD, self.refit)
+
+    @property
+    def connected(self) -> bool:
+        return self._subscription is not None and self._offered
+
+    @property
+    def topic(self) -> str:
+        """The full name of the topic that it hears, or would like to."""
+        return str(self._node.resolve_topic_name((self._fit or self._choices[0])[0]))
+
+    def refit(self) -> None:
+        offer = self._offer() if self.wanted else None
+        self._offered = offer is not None
+        # With no publisher yet it listens all the same, so that a first message is not missed.
+        fit = (offer or self._fit or (*self._choices[0], False)) if self.wanted else None
+        if fit == self._fit:
+            return
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+        self._fit, self._subscription = fit, None
+        if fit is not None:
+            topic, message_type, best_effort = fit
+            policy = ReliabilityPolicy.BEST_EFFORT if best_effort else ReliabilityPolicy.RELIABLE
+            qos = QoSProfile(depth=self._depth, reliability=policy)
+            self._subscription = self._node.create_subscription(
+                message_type, topic, self._hear, qos
+            )
+
+    def _offer(self) -> tuple[str, type, bool] | None:
+        for topic, message_type in self._choices:
+            publishers = [
+                endpoint
+                for endpoint in self._node.get_publishers_info_by_topic(topic)
+                if endpoint.topic_type == type_name(message_type)
+            ]
+            if publishers:
+                return topic, message_type, any(map(is_best_effort, publishers))
+        return None
+
+    def _hear(self, message: Any) -> None:
+        self.heard += 1
+        self._callback(message)

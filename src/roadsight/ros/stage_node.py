@@ -1,0 +1,108 @@
+"""A node that takes one message a frame and runs a stage on it."""
+
+from __future__ import annotations
+
+import logging
+import time
+from abc import abstractmethod
+from collections import deque
+from threading import Condition, Lock
+from typing import Any
+
+from roadsight.core.errors import RoadsightError
+from roadsight.core.throttle import ThrottledWarning
+from roadsight.core.timeline import Timeline
+from roadsight.io.messages.headers import stamp_ns
+from roadsight.msg import StageProgress
+from roadsight.ros import qos, topics
+from roadsight.ros.timers import wall_timer
+from roadsight.ros.worker_node import WorkerNode
+
+_HEARTBEAT = 0.2  # seconds
+
+_log = logging.getLogger(__name__)
+
+
+class StageNode(WorkerNode):
+    def __init__(self, name: str, backlog: int, **options: Any) -> None:
+        """At most `backlog` messages wait; a newer one pushes the oldest out."""
+        super().__init__(name, **options)
+        self._inbox: deque[Any] = deque(maxlen=backlog)
+        self._arrival = Condition()
+        self._loaded = False
+        self._timeline = Timeline()
+        self._warn = ThrottledWarning(_log)
+        self._warn_of_drops = ThrottledWarning(_log, interval=60.0)
+        self._progress = StageProgress(node=self.get_name())
+        self._progress_lock = Lock()
+        self._progress_publisher = self.create_publisher(
+            StageProgress, topics.PROGRESS, qos.RELIABLE
+        )
+        wall_timer(self, _HEARTBEAT, lambda: self._report(ready=self._loaded and self._connected()))
+
+    def ask_to_stop(self) -> None:
+        super().ask_to_stop()
+        with self._arrival:
+            self._arrival.notify()
+
+    def _receive(self, message: Any) -> None:
+        """The callback for the node's main input."""
+        with self._arrival:
+            if self._loaded and len(self._inbox) == self._inbox.maxlen:
+                self._progress.dropped += 1
+                self._warn_of_drops(
+                    f"{self.get_name()} is slower than its input and takes the newest frames; "
+                    f"{self._progress.dropped} dropped so far"
+                )
+            self._inbox.append(message)
+            self._arrival.notify()
+
+    def _load(self) -> None:
+        """Load the stage's models. Runs on the worker's thread."""
+
+    @abstractmethod
+    def _connected(self) -> bool:
+        """Whether a frame that is published now would reach this node."""
+
+    @abstractmethod
+    def _process(self, message: Any) -> None:
+        """Convert, call the stage and publish."""
+
+    def _work(self) -> None:
+        self._load()
+        self._loaded = True
+        while (message := self._next_message()) is not None:
+            self._progress.busy = True
+            started = time.perf_counter()
+            done = self._try_to_process(message)
+            self._report(
+                busy=False,
+                finished=self._progress.finished + 1,
+                stamp=message.header.stamp,
+                skipped=not done,
+                processing_time=time.perf_counter() - started,
+            )
+
+    def _next_message(self) -> Any:
+        with self._arrival:
+            self._arrival.wait_for(lambda: self._inbox or self._stopping.is_set())
+            return None if self._stopping.is_set() else self._inbox.popleft()
+
+    def _try_to_process(self, message: Any) -> bool:
+        step = self._timeline.advance(stamp_ns(message.header.stamp))
+        if step.late:
+            self._warn(f"{self.get_name()} dropped a frame that is {-step.dt:.3f} s out of order")
+            return False
+        try:
+            self._process(message)
+        except Exception as error:  # a fault in one frame must cost that frame only
+            cause = str(error) if isinstance(error, RoadsightError) else repr(error)
+            self._warn(f"{self.get_name()} dropped a frame: {cause}")
+            return False
+        return True
+
+    def _report(self, **news: Any) -> None:
+        with self._progress_lock:
+            for field, value in news.items():
+                setattr(self._progress, field, value)
+            self._progress_publisher.publish(self._progress)

@@ -1,0 +1,16 @@
+"""The names of the topics. Relative ones move with a namespace or a remap."""
+
+IMAGE = "camera/image_raw"
+COMPRESSED_IMAGE = "camera/image_raw/compressed"
+CAMERA_INFO = "camera/camera_info"
+ODOMETRY = "odom"
+SEQUENCE = "sequence"
+DETECTIONS = "detections"
+LABEL_INFO = "label_info"
+TRACKS = "tracks"
+MARKERS = "markers"
+OVERLAY = "overlay"
+TF = "/tf"
+TF_STATIC = "/tf_static"
+CLOCK = "/clock"
+PROGRESS = "_progress"  # private; the underscore hides it from `ros2 topic list`

@@ -1,0 +1,56 @@
+"""A node that does its work on a thread of its own, so that its callbacks never wait."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from threading import Event, Thread
+from typing import Any
+
+from rclpy.duration import Duration
+from rclpy.node import Node
+
+from roadsight.io.messages.types import RosTypes
+
+_LAST_DELIVERY = Duration(seconds=1)
+_LAST_FRAME = 3.0  # seconds; `ros2 launch` sends SIGTERM five after SIGINT
+
+
+class WorkerNode(Node, ABC):
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True, **options)
+        self.failure: Exception | None = None
+        self.ended = Event()  # the work is done, or has failed
+        self._types = RosTypes()
+        self._stopping = Event()
+        self._worker = Thread(target=self._work_to_the_end, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._worker.start()
+
+    def ask_to_stop(self) -> None:
+        self._stopping.set()
+
+    def close(self) -> bool:
+        """Whether the worker has stopped. One that is loading a model cannot be interrupted."""
+        self.ask_to_stop()
+        if self._worker.is_alive():
+            self._worker.join(_LAST_FRAME)
+        if self._worker.is_alive():
+            return False
+        for publisher in self.publishers:
+            if not publisher.wait_for_all_acked(_LAST_DELIVERY):
+                break
+        self.destroy_node()
+        return True
+
+    @abstractmethod
+    def _work(self) -> None:
+        """Runs until it is done or `_stopping` is set."""
+
+    def _work_to_the_end(self) -> None:
+        try:
+            self._work()
+        except Exception as error:
+            self.failure = error
+        finally:
+            self.ended.set()

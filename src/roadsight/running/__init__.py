@@ -1,0 +1,1 @@
+"""Runs the pipeline over a whole recording, with no ROS, and stores the result."""

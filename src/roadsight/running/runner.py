@@ -1,0 +1,203 @@
+"""Every frame of a recording through the pipeline, in order."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from threading import Event
+
+from roadsight.core.errors import InputError, SettingsError, describe_unknown
+from roadsight.core.frame import Frame
+from roadsight.core.stopwatch import Stopwatch
+from roadsight.detection import Detector
+from roadsight.io.annotations import Annotations, read_detections
+from roadsight.io.inputs import open_source
+from roadsight.pipeline import STAGES, FrameResult, Pipeline, check_stages
+from roadsight.running.folder import ResultFolder
+from roadsight.running.record import InputRecord, RunRecord, installed_versions
+from roadsight.running.writers import WRITERS
+from roadsight.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+class Run:
+    """Making one checks the settings, the input and the output. It loads no model."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        out: Path,
+        *,
+        detections: Path | None = None,
+        stages: Sequence[str] = STAGES,
+        write: Sequence[str] = tuple(WRITERS),
+        overwrite: bool = False,
+    ) -> None:
+        """`detections` takes the detector's place: a file, or a folder with one a sequence."""
+        self._settings = settings
+        self._stages = _stages_to_run(stages, detections_given=detections is not None)
+        self._outputs = _checked_outputs(write)
+        check_stages(settings, self._stages)
+        self.source = open_source(settings.camera, need_images=detections is None)
+        if self.source.live:
+            raise InputError(
+                f"{self.source.name} is a live {self.source.kind}, which never ends; "
+                "use `roadsight live` for it"
+            )
+        if self._outputs == ["video"] and not self.source.has_images:
+            raise InputError(f"{self.source.name} has no images to make a video of")
+        self._detections_path = (
+            _detections_file(detections, self.source.name) if detections else None
+        )
+        self._given = read_detections(self._detections_path) if self._detections_path else None
+        self._folder = ResultFolder(out, overwrite)
+
+    def load_pipeline(self, detector: Detector | None = None) -> Pipeline:
+        """Load the models, or all but a `detector` that is loaded already."""
+        return Pipeline(self._settings, self._stages, detector)
+
+    def execute(
+        self,
+        pipeline: Pipeline,
+        on_frame: Callable[[FrameResult], None] | None = None,
+        stop: Event | None = None,
+    ) -> RunRecord:
+        """Once `stop` is set, the files are closed and recorded as incomplete.
+
+        An incomplete result never replaces an earlier one: it stays in the draft folder.
+        """
+        record = self._blank_record()
+        with self._folder.draft() as draft:
+            record.write(draft)
+            try:
+                record.complete = self._process(pipeline, draft, record, on_frame, stop or Event())
+            finally:
+                record.models.update(pipeline.describe())
+                record.milliseconds_per_frame = {
+                    job: round(1000 * seconds / max(record.frames.count, 1), 3)
+                    for job, seconds in pipeline.stopwatch.seconds.items()
+                }
+                record.write(draft)
+            if record.complete or (record.frames.count and not self._folder.holds_result):
+                self._folder.publish()
+        return record
+
+    def _process(
+        self,
+        pipeline: Pipeline,
+        draft: Path,
+        record: RunRecord,
+        on_frame: Callable[[FrameResult], None] | None,
+        stop: Event,
+    ) -> bool:
+        """Whether the recording was read to its end."""
+        with ExitStack() as stack:
+            writers = [
+                stack.enter_context(closing(WRITERS[name](draft, self.source, self._settings)))
+                for name in self._outputs
+            ]
+            frames = stack.enter_context(closing(self.source.frames()))
+            for frame in _timed(frames, pipeline.stopwatch):
+                if stop.is_set():
+                    return False
+                given = None if self._given is None else self._given.detections_at(frame.index)
+                result = pipeline.update(frame, given)
+                if result is None:
+                    continue
+                with pipeline.stopwatch.measure("write"):
+                    for writer in writers:
+                        writer.write(result)
+                record.frames.add(frame)
+                if on_frame:
+                    on_frame(result)
+        if not record.frames.count:
+            raise InputError(f"{self._settings.camera.input} gave no readable frame")
+        if self._given is not None and not self._settings.camera.end:
+            _warn_of_unused(self._given, record)
+        return True
+
+    def _blank_record(self) -> RunRecord:
+        camera, given = self._settings.camera, self._detections_path
+        record = RunRecord(
+            sequence=self.source.name,
+            input=InputRecord(
+                path=str(Path(camera.input).expanduser().resolve()),
+                kind=self.source.kind,
+                topic=getattr(self.source, "topic", camera.topic),
+                detections=str(given.resolve()) if given else "",
+            ),
+            stages=self._stages,
+            settings=self._settings.model_dump(mode="json"),
+            versions=installed_versions(),
+        )
+        if given:
+            digest = hashlib.sha256(given.read_bytes()).hexdigest()
+            record.models["detect"] = {"name": given.name, "sha256": digest}
+        return record
+
+
+def run_recording(
+    settings: Settings,
+    out: Path,
+    *,
+    detections: Path | None = None,
+    stages: Sequence[str] = STAGES,
+    write: Sequence[str] = tuple(WRITERS),
+    overwrite: bool = False,
+    detector: Detector | None = None,
+    on_frame: Callable[[FrameResult], None] | None = None,
+) -> RunRecord:
+    """What `roadsight run` does, on `settings.camera.input`."""
+    run = Run(settings, out, detections=detections, stages=stages, write=write, overwrite=overwrite)
+    return run.execute(run.load_pipeline(detector), on_frame)
+
+
+def _stages_to_run(asked: Sequence[str], detections_given: bool) -> list[str]:
+    for stage in asked:
+        if stage not in STAGES:
+            raise SettingsError(describe_unknown("stage", stage, STAGES))
+    if detections_given:
+        return [stage for stage in STAGES if stage in asked and stage != "detect"]
+    if "detect" not in asked:
+        raise SettingsError("nothing to work on: add detect to --stages, or give --detections")
+    return [stage for stage in STAGES if stage in asked]
+
+
+def _checked_outputs(asked: Sequence[str]) -> list[str]:
+    for name in asked or [""]:
+        if name not in WRITERS:
+            raise SettingsError(describe_unknown("output", name, WRITERS))
+    return [name for name in WRITERS if name in asked]
+
+
+def _detections_file(path: Path, sequence: str) -> Path:
+    if not path.is_dir():
+        return path
+    for suffix in (".txt", ".csv"):
+        if (file := path / f"{sequence}{suffix}").is_file():
+            return file
+    raise InputError(f"{path} is a folder with no detections named {sequence}.txt")
+
+
+def _timed(frames: Iterator[Frame], stopwatch: Stopwatch) -> Iterator[Frame]:
+    while True:
+        with stopwatch.measure("read"):
+            frame = next(frames, None)
+        if frame is None:
+            return
+        yield frame
+
+
+def _warn_of_unused(given: Annotations, record: RunRecord) -> None:
+    unused = int((given.frames > record.frames.last_index).sum())
+    if unused:
+        _log.warning(
+            "%d detections lie past the last frame (%d) of %s: are they from another sequence?",
+            unused,
+            record.frames.last_index,
+            record.sequence,
+        )

@@ -1,0 +1,108 @@
+"""The forms in which a run stores its frames' results."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from roadsight.core.labels import ROAD_USERS
+from roadsight.drawing.overlay import draw_overlay
+from roadsight.drawing.trails import Trails
+from roadsight.io.messages.geometry import camera_info_message
+from roadsight.io.messages.headers import header_message
+from roadsight.io.messages.vision import label_info_message, objects_message
+from roadsight.io.source import Source
+from roadsight.io.tables import ObjectTableWriter
+from roadsight.pipeline import FrameResult
+from roadsight.running.folder import BAG_NAME, DETECTIONS_NAME, TRACKS_NAME, VIDEO_NAME
+from roadsight.settings import Settings
+
+if TYPE_CHECKING:
+    from roadsight.io.video_writer import VideoWriter
+
+
+class Writer(Protocol):
+    def write(self, result: FrameResult) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Tables:
+    def __init__(self, folder: Path, source: Source, settings: Settings) -> None:
+        self._folder = folder
+        self._detections = ObjectTableWriter(folder / DETECTIONS_NAME, with_ids=False)
+        self._tracks: ObjectTableWriter | None = None
+
+    def write(self, result: FrameResult) -> None:
+        self._detections.write(result.frame, result.detections)
+        if result.tracks is not None:
+            if self._tracks is None:
+                self._tracks = ObjectTableWriter(self._folder / TRACKS_NAME, with_ids=True)
+            self._tracks.write(result.frame, result.tracks)
+
+    def close(self) -> None:
+        self._detections.close()
+        if self._tracks is not None:
+            self._tracks.close()
+
+
+class _Bag:
+    def __init__(self, folder: Path, source: Source, settings: Settings) -> None:
+        from roadsight.io.bags import BagWriter
+
+        self._bag = BagWriter(folder / BAG_NAME)
+        self._sequence = source.name
+        self._threshold = settings.detect.threshold
+        self._begun = False
+
+    def write(self, result: FrameResult) -> None:
+        frame, types, stamp = result.frame, self._bag.types, result.frame.stamp_ns
+        header = header_message(types, stamp, frame.frame_id)
+        if not self._begun:
+            self._begun = True
+            name = types("std_msgs/msg/String", data=self._sequence)
+            self._bag.write("/sequence", stamp, name, latched=True)
+            labels = label_info_message(types, header, ROAD_USERS, self._threshold)
+            self._bag.write("/label_info", stamp, labels, latched=True)
+        if frame.calibration:
+            info = camera_info_message(types, header, frame.calibration)
+            self._bag.write("/camera/camera_info", stamp, info)
+        self._bag.write("/detections", stamp, objects_message(types, header, result.detections))
+        if result.tracks is not None:
+            self._bag.write("/tracks", stamp, objects_message(types, header, result.tracks))
+
+    def close(self) -> None:
+        self._bag.close()
+
+
+class _Video:
+    def __init__(self, folder: Path, source: Source, settings: Settings) -> None:
+        self._path, self._rate, self._settings = folder / VIDEO_NAME, source.rate, settings.draw
+        self._trails = Trails()
+        self._video: VideoWriter | None = None
+
+    def write(self, result: FrameResult) -> None:
+        frame, tracks = result.frame, result.tracks
+        if frame.image is None:
+            return
+        if self._video is None:
+            from roadsight.io.video_writer import VideoWriter
+
+            self._video = VideoWriter(self._path, self._rate)
+        if tracks is not None:
+            self._trails.update(tracks, frame.stamp_ns, self._settings.trail)
+        shown = result.detections if tracks is None else tracks
+        overlay = draw_overlay(frame.image, shown, self._trails, self._settings)
+        self._video.write(frame.stamp_ns, overlay)
+
+    def close(self) -> None:
+        if self._video is not None:
+            self._video.close()
+
+
+WRITERS: dict[str, Callable[[Path, Source, Settings], Writer]] = {
+    "csv": _Tables,
+    "bag": _Bag,
+    "video": _Video,
+}
