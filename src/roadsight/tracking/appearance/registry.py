@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+from contextlib import suppress
 from pathlib import Path
 
 from roadsight.core.errors import SettingsError, describe_unknown
@@ -32,8 +32,8 @@ def make_embedder(name: str) -> Embedder:
 def model_path(name: str, choices: tuple[str, ...] = EMBEDDERS) -> Path:
     if name == SHIPPED:
         return _SHIPPED_PATH
-    path = os.path.expanduser(name)
-    if not os.path.isfile(path):  # unlike pathlib, it takes a name of any length
-        unknown = describe_unknown("appearance model", name, choices)
-        raise SettingsError(f"{unknown}, or the path of a file that `roadsight train reid` wrote")
-    return Path(path)
+    with suppress(OSError, RuntimeError):  # a name that is too long, or an unknown ~user
+        if (path := Path(name).expanduser()).is_file():
+            return path
+    unknown = describe_unknown("appearance model", name, choices)
+    raise SettingsError(f"{unknown}, or the path of a file that `roadsight train reid` wrote")

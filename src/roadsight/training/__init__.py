@@ -1,0 +1,1 @@
+"""Trains the models that Roadsight ships, on the user's own data."""

@@ -1,0 +1,1 @@
+"""Trains the appearance embedding to tell identities apart."""

@@ -1,0 +1,51 @@
+"""Draws the pairs of crops that one step learns from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from roadsight.core.arrays import Image, Ints
+from roadsight.training.reid.augmentation import Disguise, augment
+from roadsight.training.reid.identities import Identity
+
+_FAVOURED_SOURCE = 4.0  # times likelier than the others to fill a batch
+_NEAR_IN_TIME = 0.6  # chance that a pair's views are near one another
+_NEAR = 4  # views
+
+
+class PairSampler:
+    def __init__(self, identities: Sequence[Identity], pairs: int) -> None:
+        self._identities = identities
+        self._pairs = min(pairs, len(identities))
+        self._sources = np.array([identity.source for identity in identities])
+        # Real changes of pose teach more than augmentation, so long tracks come up more often.
+        self._weights = np.array([len(identity.views) for identity in identities]) ** 0.75
+
+    def draw(self, random: Generator) -> Image:
+        """(2 * pairs, 128, 64, 3). Crops 2n and 2n + 1 show one identity, which no other does."""
+        crops = []
+        for number in self._choose(random):
+            identity, disguise = self._identities[number], Disguise.draw(random)
+            for view in _two_views(len(identity.views), random):
+                crops.append(augment(disguise(identity.view(view)), self._any_view(random), random))
+        return np.stack(crops)
+
+    def _choose(self, random: Generator) -> Ints:
+        """A tracker must tell apart what one camera sees, so a batch leans to one source."""
+        source = random.choice(self._sources, p=self._weights / self._weights.sum())
+        weights = self._weights * np.where(self._sources == source, _FAVOURED_SOURCE, 1.0)
+        return random.choice(len(weights), self._pairs, replace=False, p=weights / weights.sum())
+
+    def _any_view(self, random: Generator) -> Image:
+        identity = self._identities[random.integers(len(self._identities))]
+        return identity.view(int(random.integers(len(identity.views))))
+
+
+def _two_views(count: int, random: Generator) -> tuple[int, int]:
+    first = int(random.integers(count))
+    reach = _NEAR if random.random() < _NEAR_IN_TIME else count
+    near = range(max(0, first - reach), min(count, first + reach + 1))
+    return first, int(random.choice([view for view in near if view != first] or [first]))
