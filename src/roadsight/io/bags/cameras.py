@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from roadsight.core.errors import InputError, describe_unknown
-from roadsight.io.bags.reader import BagReader
+from roadsight.io.bags.reader import STRING, BagReader
 from roadsight.io.bags.storage import absolute_topic
+from roadsight.io.bags.truth import BENCHMARK_TOPIC, TRUTH_TOPIC
 from roadsight.io.messages.geometry import CAMERA_INFO
 from roadsight.io.messages.images import COMPRESSED_IMAGE, RAW_IMAGE, is_depth_topic
+from roadsight.io.messages.vision import DETECTION_ARRAY
 
 
 def choose_camera(bag: BagReader, chosen: str) -> str | None:
@@ -27,9 +29,24 @@ def choose_camera(bag: BagReader, chosen: str) -> str | None:
     return cameras[0] if cameras else None
 
 
-def camera_info_topic(bag: BagReader, image_topic: str) -> str | None:
+def frame_topic(bag: BagReader, image_topic: str | None, need_images: bool) -> str:
+    """The topic with a message for each frame. A converted sequence may lack some images."""
+    truths = bag.topics_of(DETECTION_ARRAY, named=TRUTH_TOPIC)
+    if image_topic:
+        converted = truths and bag.topics_of(STRING, named=BENCHMARK_TOPIC)
+        lacking = converted and bag.counts[truths[0]] > bag.counts[image_topic]
+        return truths[0] if lacking and not need_images else image_topic
+    if not need_images and (stand_ins := truths or bag.topics_of(CAMERA_INFO)):
+        return stand_ins[0]
+    held = f"its topics are: {', '.join(sorted(bag.topics))}" if bag.topics else "it is empty"
+    raise InputError(f"{bag.path} has no camera images; {held}")
+
+
+def camera_info_topic(bag: BagReader, image_topic: str | None) -> str | None:
     """The nearest camera_info up the image's namespaces, or the only one of the only camera."""
     topics = [name for name in bag.topics_of(CAMERA_INFO) if not is_depth_topic(name)]
+    if image_topic is None:
+        return topics[0] if topics else None
     namespace = image_topic
     while namespace:
         for name in (f"{namespace}/camera_info", f"{namespace}_camera_info", f"{namespace}_info"):

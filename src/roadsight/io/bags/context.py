@@ -22,7 +22,9 @@ _LATEST_STATIC_NS = 10 * NANOSECONDS  # a recorder may discover a latched topic 
 
 
 class CameraContext:
-    def __init__(self, bag: BagReader, info_topic: str | None, rule: StampRule) -> None:
+    def __init__(
+        self, bag: BagReader, info_topic: str | None, rule: StampRule, default_frame_id: str
+    ) -> None:
         self._bag = bag
         self._info_topic = info_topic
         self._rule = rule
@@ -32,7 +34,7 @@ class CameraContext:
         ]
         self._tree = TransformTree()
         self._calibrations: deque[tuple[int, Calibration]] = deque(maxlen=_MAX_CALIBRATIONS)
-        self._info_frame_id = ""
+        self._default_frame_id = default_frame_id
         self.topics = {
             *([info_topic] if info_topic else []),
             *bag.topics_of(TRANSFORMS, _ROS1_TRANSFORMS, named="tf"),
@@ -56,7 +58,7 @@ class CameraContext:
         if topic == self._info_topic:
             if calibration := read_camera_info(message):
                 self._calibrations.append((self._stamp_of(message, log_ns), calibration))
-                self._info_frame_id = message.header.frame_id
+                self._default_frame_id = message.header.frame_id or self._default_frame_id
         elif topic in self._odometry_topics:
             self._tree.add_odometry(message, self._stamp_of(message, log_ns))
         elif message.transforms:
@@ -65,10 +67,8 @@ class CameraContext:
             replacement = None if stamp_ns == headers.stamp_ns(first.header.stamp) else stamp_ns
             self._tree.add_message(message, topic in self._static_topics, replacement)
 
-    def frame(
-        self, stamp_ns: int, index: int, image: Image | None, frame_id: str, default_frame_id: str
-    ) -> Frame:
-        frame_id = (frame_id or self._info_frame_id or default_frame_id).lstrip("/")
+    def frame(self, stamp_ns: int, index: int, image: Image | None, frame_id: str) -> Frame:
+        frame_id = (frame_id or self._default_frame_id).lstrip("/")
         base = self._tree.base_frame()
         return Frame(
             stamp_ns=stamp_ns,

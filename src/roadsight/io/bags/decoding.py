@@ -9,12 +9,17 @@ from typing import TYPE_CHECKING, Any
 from roadsight.core.errors import InputError
 from roadsight.io.bags.storage import Channel
 from roadsight.io.bags.unpacking import ZSTD_MAGIC, unpack
+from roadsight.io.messages.geometry import CAMERA_INFO, ODOMETRY, TRANSFORMS
+from roadsight.io.messages.images import COMPRESSED_IMAGE, RAW_IMAGE
 from roadsight.io.messages.types import standard_typestore
 
 if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
 ENCODINGS = ("cdr", "ros1")
+
+# For any other type the bag's own definition comes first: vision_msgs, for one, has changed.
+_NEVER_CHANGED = (RAW_IMAGE, COMPRESSED_IMAGE, CAMERA_INFO, ODOMETRY, TRANSFORMS)
 
 Decoder = Callable[[bytes | memoryview], Any]
 
@@ -43,16 +48,16 @@ def _decode(channel: Channel, store: Typestore, data: bytes | memoryview) -> Any
 def _typestore(type_name: str, encoding: str, definition: str) -> Typestore:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-    # Of the types that Roadsight reads, only vision_msgs changed between ROS 2 releases.
-    known = encoding == "cdr" and type_name in standard_typestore().types
-    if known and not (definition and type_name.startswith("vision_msgs/")):
-        return standard_typestore()
+    def built_in() -> Typestore:
+        return standard_typestore() if encoding == "cdr" else get_typestore(Stores.ROS1_NOETIC)
+
+    if type_name in _NEVER_CHANGED and type_name in (store := built_in()).types:
+        return store
     try:
         store = get_typestore(Stores.EMPTY)
         store.register(get_types_from_msg(definition, type_name) if definition else {})
         store.get_msgdef(type_name)
     except Exception as error:
-        if known:
-            return standard_typestore()
-        raise InputError(f"it holds no usable definition of {type_name}") from error
+        if type_name not in (store := built_in()).types:
+            raise InputError(f"it holds no usable definition of {type_name}") from error
     return store

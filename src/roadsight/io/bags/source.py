@@ -14,20 +14,18 @@ from typing import Any, NamedTuple
 from roadsight.core.errors import InputError
 from roadsight.core.frame import NANOSECONDS, Frame
 from roadsight.core.throttle import ThrottledWarning
-from roadsight.core.timeline import USUAL_PERIOD
-from roadsight.io.bags.cameras import camera_info_topic, choose_camera
+from roadsight.io.bags.cameras import camera_info_topic, choose_camera, frame_topic
 from roadsight.io.bags.context import CameraContext
 from roadsight.io.bags.files import bag_name
 from roadsight.io.bags.reader import BagReader
-from roadsight.io.messages.geometry import CAMERA_INFO
 from roadsight.io.messages.images import decode_image
-from roadsight.io.messages.vision import DETECTION_ARRAY
 from roadsight.io.settings import CameraSettings
-from roadsight.io.source import Source
+from roadsight.io.source import DEFAULT_RATE, Source, Stretch
 
 _log = logging.getLogger(__name__)
 
-_PROBED_FRAMES = 25
+_FRAMES_FOR_RATE = 12
+_MAX_BAD_FIRST_FRAMES = 100
 _RUN_UP_NS = 3 * NANOSECONDS  # read before a stretch, so that its first frame has poses
 # An image waits this long in log time for the camera_info and the poses of its stamp,
 # unless so many or so large images wait already.
@@ -37,129 +35,122 @@ _MAX_WAITING_BYTES = 64 << 20
 
 
 class _Shot(NamedTuple):
-    """An image that has not been decoded yet."""
+    """A frame whose image has not been decoded yet."""
 
     place: int
     stamp_ns: int
     log_ns: int
-    message: Any
+    frame_id: str
+    image_message: Any | None
 
 
 class BagSource(Source):
-    """Without `need_images`, a bag that has none gives a frame for each camera_info or truth."""
+    """Without `need_images`, a converted sequence gives every frame, with an image or None."""
 
     kind = "bag"
 
-    def __init__(self, path: Path, settings: CameraSettings, *, need_images: bool = True) -> None:
+    def __init__(self, path: Path, settings: CameraSettings, need_images: bool = True) -> None:
         self._bag = bag = BagReader(path)
-        self._settings = settings
+        self._default_frame_id = settings.frame_id
+        self._stretch = Stretch.of(settings)
         self._warn = ThrottledWarning(_log)
-        camera = choose_camera(bag, settings.topic)
-        self.has_images = camera is not None
-        self.topic = camera or _topic_without_images(bag, need_images)
         self.name = bag.sequence_name or bag_name(bag.path)
+        self.topic = choose_camera(bag, settings.topic)
+        self._frame_topic = frame_topic(bag, self.topic, need_images)
         self._info_topic = camera_info_topic(bag, self.topic)
-        if bag.topics[self.topic] == CAMERA_INFO:
-            self._info_topic = self.topic
-        self._rule = bag.stamp_rule(self.topic)
-        self._check_images()
-        first = [
-            (self._rule.stamp_of(message, log_ns), log_ns)
-            for _, log_ns, message in islice(bag.messages([self.topic]), _PROBED_FRAMES)
-        ]
-        first_ns, self._first_log_ns = first[0]
-        self.rate = _rate_of([stamp for stamp, _ in first])
-        self._start_ns = first_ns + round(settings.start * NANOSECONDS) if settings.start else None
-        self._end_ns = first_ns + round(settings.end * NANOSECONDS) if settings.end else None
-        self._since_ns, skipped = self._find_start()
-        self.frame_count = bag.counts[self.topic] - skipped
+        self.size = self._first_size(self.topic) if self.topic else None
+        self.has_images = self.size is not None
+
+        self._rule = bag.stamp_rule(self._frame_topic)
+        first = list(islice(self._times(0), _FRAMES_FOR_RATE))
+        if not first:
+            raise InputError(f"{path}: the messages on {self._frame_topic} are corrupt")
+        self._first_ns, self._first_log_ns = first[0]
+        self.rate = _rate_of([stamp_ns for stamp_ns, _ in first])
+        self._since_ns, skipped = self._find_start() if settings.start else (0, 0)
+        self.frame_count = bag.counts[self._frame_topic] - skipped
         if settings.end:
             expected = round((settings.end - settings.start) * self.rate)
             self.frame_count = min(self.frame_count, max(expected, 1))
 
     def frames(self) -> Generator[Frame, None, None]:
-        context = CameraContext(self._bag, self._info_topic, self._rule)
+        context = CameraContext(self._bag, self._info_topic, self._rule, self._default_frame_id)
         context.add_latched(max(self._since_ns, self._first_log_ns))
         for shot in self._shots(context):
             try:
-                image = decode_image(shot.message) if self.has_images else None
+                image = None if shot.image_message is None else decode_image(shot.image_message)
             except InputError as error:
                 self._warn(f"{self._bag.path}: skipping frame {shot.place}: {error}")
                 continue
-            frame_ids = shot.message.header.frame_id, self._settings.frame_id
-            yield context.frame(shot.stamp_ns, shot.place, image, *frame_ids)
+            yield context.frame(shot.stamp_ns, shot.place, image, shot.frame_id)
 
     def _shots(self, context: CameraContext) -> Iterator[_Shot]:
-        """The stretch's images, each once `context` has heard what was logged soon after it."""
+        """The stretch's frames, each once `context` has heard what was logged soon after it."""
         waiting: deque[_Shot] = deque()
-        place = self._bag.count_before(self.topic, self._since_ns) - 1
-        begun, ended = self._start_ns is None, False
-        topics = {self.topic, *context.topics}
+        place = self._bag.count_before(self._frame_topic, self._since_ns) - 1
+        begun, ended = not self._stretch.start_ns, False
+        image, image_ns = None, None
+        topics = {self._frame_topic, self.topic or self._frame_topic, *context.topics}
         with closing(self._bag.messages(topics, self._since_ns, mark_corrupt=True)) as messages:
             for topic, log_ns, message in messages:
                 while waiting and (not context.topics or _has_waited_enough(waiting, log_ns)):
                     yield waiting.popleft()
                 if ended and not waiting:
                     return
-                place += topic == self.topic
-                if message is not None and topic in context.topics:
+                place += topic == self._frame_topic
+                if message is None:
+                    continue
+                if topic in context.topics:
                     context.add(topic, log_ns, message)
-                if message is not None and topic == self.topic:
+                if topic == self.topic:
+                    image, image_ns = message, self._rule.stamp_of(message, log_ns)
+                if topic == self._frame_topic:
                     stamp_ns = self._rule.stamp_of(message, log_ns)
-                    begun = begun or stamp_ns >= (self._start_ns or 0)
-                    ended = ended or (self._end_ns is not None and stamp_ns >= self._end_ns)
+                    begun = begun or stamp_ns - self._first_ns >= self._stretch.start_ns
+                    ended = ended or stamp_ns - self._first_ns >= self._stretch.end_ns
                     if begun and not ended:
-                        waiting.append(_Shot(place, stamp_ns, log_ns, message))
+                        own = image if image_ns == stamp_ns else None
+                        waiting.append(_Shot(place, stamp_ns, log_ns, message.header.frame_id, own))
         yield from waiting
 
-    def _check_images(self) -> None:
+    def _times(self, since_ns: int) -> Iterator[tuple[int, int]]:
+        """Each frame's stamp and log time."""
+        for _, log_ns, message in self._bag.messages([self._frame_topic], since_ns):
+            yield self._rule.stamp_of(message, log_ns), log_ns
+
+    def _first_size(self, topic: str) -> tuple[int, int]:
         problem = "its messages are corrupt"
-        for _, _, message in islice(self._bag.messages([self.topic]), 4 * _PROBED_FRAMES):
+        for _, _, message in islice(self._bag.messages([topic]), _MAX_BAD_FIRST_FRAMES):
             try:
-                if self.has_images:
-                    decode_image(message)
-                return
+                height, width = decode_image(message).shape[:2]
             except InputError as error:
                 problem = str(error)
-        raise InputError(f"{self._bag.path}: cannot read {self.topic}: {problem}")
+            else:
+                return width, height
+        raise InputError(f"{self._bag.path}: cannot read {topic}: {problem}")
 
     def _find_start(self) -> tuple[int, int]:
         """The log time to read from, and the number of frames before the stretch."""
-        if self._start_ns is None:
-            return 0, 0
         # Log time usually keeps pace with the stamps. Where it does not, the guess overshoots.
-        guess_ns = self._first_log_ns + round(self._settings.start * NANOSECONDS) - _RUN_UP_NS
+        guess_ns = self._first_log_ns + self._stretch.start_ns - _RUN_UP_NS
         for since_ns in (max(guess_ns, 0), 0):
-            earlier = False
-            for _, log_ns, message in self._bag.messages([self.topic], since_ns):
-                if self._rule.stamp_of(message, log_ns) < self._start_ns:
-                    earlier = True
-                elif earlier or not since_ns:
-                    return since_ns, self._bag.count_before(self.topic, log_ns)
-                else:
-                    break
-            if earlier:
-                break
-        raise InputError(
-            f"{self._bag.path}: start ({self._settings.start:g} s) is past the last frame, "
-            f"at about {(self._bag.counts[self.topic] - 1) / self.rate:.1f} s"
-        )
-
-
-def _topic_without_images(bag: BagReader, need_images: bool) -> str:
-    stand_ins = bag.topics_of(DETECTION_ARRAY, named="ground_truth") or bag.topics_of(CAMERA_INFO)
-    if stand_ins and not need_images:
-        return stand_ins[0]
-    held = f"its topics are: {', '.join(sorted(bag.topics))}" if bag.topics else "it is empty"
-    raise InputError(f"{bag.path} has no camera images; {held}")
+            times = self._times(since_ns)
+            stamp_ns, _ = next(times, (None, None))
+            if stamp_ns is None or stamp_ns - self._first_ns >= self._stretch.start_ns:
+                continue
+            for stamp_ns, log_ns in times:
+                if stamp_ns - self._first_ns in self._stretch:
+                    return since_ns, self._bag.count_before(self._frame_topic, log_ns)
+            break
+        raise self._stretch.holds_no_frame(self._bag.path, (stamp_ns or 0) - self._first_ns)
 
 
 def _rate_of(stamps_ns: list[int]) -> float:
     steps = [later - earlier for earlier, later in pairwise(stamps_ns) if later > earlier]
-    return round(NANOSECONDS / statistics.median(steps), 4) if steps else 1 / USUAL_PERIOD
+    return max(round(NANOSECONDS / statistics.median(steps), 4), 1e-4) if steps else DEFAULT_RATE
 
 
 def _has_waited_enough(waiting: deque[_Shot], log_ns: int) -> bool:
-    size = len(waiting) * len(getattr(waiting[0].message, "data", ()))
+    size = len(waiting) * len(getattr(waiting[0].image_message, "data", ()))
     crowded = len(waiting) > _MAX_WAITING_FRAMES or (len(waiting) > 1 and size > _MAX_WAITING_BYTES)
     return crowded or log_ns > waiting[0].log_ns + _PATIENCE_NS

@@ -1,0 +1,63 @@
+"""`roadsight convert`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from roadsight.cli import options
+from roadsight.cli.console import console, progress_bar
+from roadsight.core.signals import stop_on_signal
+
+
+def convert(
+    input: Annotated[
+        Path,
+        Argument(
+            help="A KITTI folder or MOTChallenge sequence; or a run's folder, a tracks.csv or a "
+            "bag with tracks."
+        ),
+    ],
+    out: Annotated[
+        Path,
+        Option(metavar="PATH", help="The bag's folder; or a submission's folder or .txt file."),
+    ],
+    to: Annotated[
+        str | None,
+        Option(
+            metavar="FORMAT", help="bag for a sequence (the default); kitti or mot for a result."
+        ),
+    ] = None,
+    sequence: Annotated[
+        str | None, Option(metavar="NAME", help="The sequence to read, or that a result is of.")
+    ] = None,
+    topic: Annotated[
+        str | None, Option(metavar="NAME", help="A bag's topic of tracks, if it is not tracks.")
+    ] = None,
+    rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="The sequence's frame rate, where the input does not show it."),
+    ] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Turn a sequence into a bag, or a result into a benchmark's submission file."""
+    from roadsight.converting import conversions
+    from roadsight.converting.request import Request
+
+    bar = progress_bar()
+    task = bar.add_task(sequence or input.name)
+
+    def advance(done: int, total: int) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        bar.start()  # only now, so that a bad input gives one line and no bar
+        bar.update(task, completed=done, total=total)
+
+    request = Request(input, out, to, sequence, topic, rate, overwrite, advance)
+    try:
+        with stop_on_signal() as stop:
+            outcome = conversions.convert(request)
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+    console.print(f"Wrote {outcome.path}: {outcome.summary}")

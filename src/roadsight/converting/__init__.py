@@ -1,0 +1,1 @@
+"""Turns recordings and results from one format into another."""

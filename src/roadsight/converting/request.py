@@ -1,0 +1,25 @@
+"""What a conversion is asked to do."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Request:
+    input: Path
+    out: Path
+    to: str | None = None  # the target format; None for the input's usual one
+    sequence: str | None = None
+    topic: str | None = None  # of the tracks in a bag
+    rate: float | None = None  # frames a second, where the input does not say
+    overwrite: bool = False
+    on_progress: Callable[[int, int], None] = lambda done, total: None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    path: Path
+    summary: str  # what it holds, such as "154 frames"
