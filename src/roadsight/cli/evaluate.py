@@ -1,0 +1,119 @@
+"""roadsight evaluate"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from roadsight.cli.console import console, progress_bar, status_console
+from roadsight.cli.options import Overwrite
+from roadsight.core.errors import SettingsError
+
+_BAGS = "Bags and other tools' results"
+_GATE = "Gating"
+
+
+def evaluate(
+    results: Annotated[
+        list[Path],
+        Argument(
+            metavar="RESULT...",
+            help="A run's folder, a folder of them, a tracks.csv, or a bag with vision_msgs.",
+        ),
+    ],
+    truth: Annotated[
+        Path,
+        Option(metavar="PATH", help="A KITTI folder, MOTChallenge sequences, or a labelled bag."),
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Where metrics.json and report.html go.")],
+    sequence: Annotated[
+        str | None, Option(metavar="NAME", help="The sequence, if the result does not name it.")
+    ] = None,
+    overwrite: Overwrite = False,
+    baseline: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Exit with 1 if a score is below this metrics.json.",
+            rich_help_panel=_GATE,
+        ),
+    ] = None,
+    tolerance: Annotated[
+        float,
+        Option(metavar="POINTS", min=0, help="How far a score may fall.", rich_help_panel=_GATE),
+    ] = 0.01,
+    switch_tolerance: Annotated[
+        int,
+        Option(metavar="COUNT", min=0, help="How far id switches may rise.", rich_help_panel=_GATE),
+    ] = 0,
+    tracks_topic: Annotated[
+        str | None, Option(metavar="NAME", help="The result's tracks.", rich_help_panel=_BAGS)
+    ] = None,
+    detections_topic: Annotated[
+        str | None, Option(metavar="NAME", help="The result's detections.", rich_help_panel=_BAGS)
+    ] = None,
+    truth_topic: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The labels, if not on ground_truth.", rich_help_panel=_BAGS),
+    ] = None,
+    label: Annotated[
+        list[str] | None,
+        Option(
+            metavar="OLD=NEW",
+            help="Rename a class of the result. Repeat for more.",
+            rich_help_panel=_BAGS,
+        ),
+    ] = None,
+    by_frame: Annotated[
+        bool,
+        Option(
+            "--by-frame", help="Match frame numbers, not names and stamps.", rich_help_panel=_BAGS
+        ),
+    ] = False,
+) -> None:
+    """Score results against labelled truth, compare them, and write a report."""
+    from roadsight import evaluation
+
+    if not math.isfinite(tolerance):
+        raise SettingsError(f"--tolerance cannot be {tolerance}; give percentage points")
+    options = evaluation.ScoringOptions(
+        sequence=sequence,
+        tracks_topic=tracks_topic,
+        detections_topic=detections_topic,
+        truth_topic=truth_topic,
+        labels=dict(_renaming(text) for text in label or []),
+        by_frame=by_frame,
+    )
+    evaluation.check_output(out, overwrite)
+    earlier = evaluation.Baseline.read(baseline) if baseline else None
+    evaluator = evaluation.Evaluator(truth, options)
+    progress = progress_bar()
+    progress.live.transient, progress.disable = True, not status_console.is_terminal
+    with progress:
+        task = progress.add_task("Scoring", total=None)
+        cards = evaluator.compare(
+            results, lambda done, total: progress.update(task, completed=done, total=total)
+        )
+        metrics = evaluation.write_evaluation(out, cards, overwrite=overwrite)
+    evaluation.print_scores(console, cards)
+    console.print(f"\nWrote {out / 'report.html'} and {out / 'metrics.json'}")
+    if earlier is None:
+        return
+    regressions = earlier.regressions(metrics, tolerance, switch_tolerance)
+    if not regressions:
+        console.print(f"No score is worse than in {baseline}", style="green")
+        return
+    status_console.print(f"Worse than {baseline}:", style="red")
+    for regression in regressions:
+        status_console.print(f"  {regression}")
+    raise Exit(1)
+
+
+def _renaming(text: str) -> tuple[str, str]:
+    old, _, new = text.partition("=")
+    if not (old.strip() and new.strip()):
+        raise SettingsError(f"--label takes OLD=NEW, such as 2=car, not {text!r}")
+    return old, new

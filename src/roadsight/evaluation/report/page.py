@@ -1,0 +1,43 @@
+"""Fills the report's template."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import jinja2
+
+import roadsight
+from roadsight.evaluation import tables
+from roadsight.evaluation.report import charts, pictures
+from roadsight.evaluation.scores import Scorecard
+
+_MOST_ILLUSTRATED_RESULTS = 12  # each adds about half a megabyte
+
+
+def render_report(cards: Sequence[Scorecard], failures: Mapping[str, str]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    tracked = [card for card in cards if card.tracking]
+    return environment.get_template("report.html").render(
+        version=roadsight.__version__,
+        cards=cards,
+        describe=tables.describe,
+        failures=failures,
+        notes=tables.notes_of(cards),
+        tracking=tables.tracking_table(cards),
+        detection=tables.detection_table(cards),
+        sequences=tables.sequence_table(cards),
+        times=tables.time_table(cards),
+        charts=charts.precision_recall_charts(cards),
+        plot=(charts.WIDTH, charts.HEIGHT),
+        moments={
+            card.name: pictures.illustrate(card) for card in tracked[:_MOST_ILLUSTRATED_RESULTS]
+        },
+        unillustrated=len(tracked[_MOST_ILLUSTRATED_RESULTS:]),
+        picture_size=pictures.SIZE,
+    )

@@ -1,0 +1,135 @@
+"""Scores one stored result against the truth that belongs to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from roadsight.core.errors import InputError
+from roadsight.evaluation.alignment import UNMATCHED, match_frames, stretch_of
+from roadsight.evaluation.box_table import BoxTable
+from roadsight.evaluation.footage import Footage
+from roadsight.evaluation.labels import labels_for
+from roadsight.evaluation.options import ScoringOptions
+from roadsight.evaluation.results import Result
+from roadsight.evaluation.scores import SequenceScores, score_sequence
+from roadsight.evaluation.series import Series
+from roadsight.evaluation.truth import Truth, TruthSet
+from roadsight.io.messages.vision import NO_ID
+from roadsight.io.settings import CameraSettings
+
+_FARTHEST_CORNER = 1e6  # pixels
+_SUSPECT_PRECISION = 10.0  # percent; unrelated drives overlap about this much by chance
+_LONG_SILENCE = 0.25  # of the frames
+
+
+def score_result(result: Result, truths: TruthSet, options: ScoringOptions) -> SequenceScores:
+    truth = truths.find(_sequence_name(result, truths, options), str(result.path))
+    stretch = stretch_of(result.record, truth, options.by_frame)
+    tracks, track_notes = _on_truth_frames(result.tracks, truth, options, needs_ids=True)
+    detections, detection_notes = _on_truth_frames(result.detections, truth, options, False)
+    scores = score_sequence(truth, tracks, detections, stretch)
+    scores = replace(
+        scores,
+        dropped_frames=_dropped_frames(result, truth, stretch, options),
+        complete=result.record.complete if result.record else True,
+        milliseconds=_milliseconds(result),
+        footage=(*scores.footage, *_own_footage(result, truth, options)),
+    )
+    notes = [*_coverage_notes(result, scores, tracks or detections), *track_notes, *detection_notes]
+    if tracks is not None and not truth.has_ids:
+        notes.append("the truth has no ids, so there are no tracking scores")
+    if not scores.detection:
+        notes.append(f"there is no {' or '.join(truth.labels) or 'box'} to score in these frames")
+    if _overlaps_little(scores):
+        notes.append("hardly any box lies on a labelled object: is this the right truth?")
+    return replace(scores, notes=tuple(dict.fromkeys(notes)))
+
+
+def _sequence_name(result: Result, truths: TruthSet, options: ScoringOptions) -> str | None:
+    """None where only stamps can tell."""
+    if options.by_frame:
+        return options.sequence or (result.sequence if len(truths.names) > 1 else None)
+    if options.sequence and result.sequence and not truths.same(options.sequence, result.sequence):
+        raise InputError(
+            f"{result.path} is a result on {result.sequence}, not on {options.sequence}; "
+            "if they are the same frames under two names, add --by-frame"
+        )
+    return result.sequence or options.sequence
+
+
+def _on_truth_frames(
+    series: Series | None, truth: Truth, options: ScoringOptions, needs_ids: bool
+) -> tuple[BoxTable | None, list[str]]:
+    if series is None:
+        return None, []
+    frames = match_frames(series, truth, options.by_frame)
+    boxes = series.boxes
+    labels, notes = labels_for(boxes.labels, truth.labels, options.labels)
+    if unmatched := int((frames == UNMATCHED).sum()):
+        notes.append(f"{unmatched:,} frames repeat a stamp or have no labels, and are not scored")
+    finite = (np.abs(boxes.boxes) < _FARTHEST_CORNER).all(axis=1) & np.isfinite(boxes.scores)
+    if not finite.all():
+        notes.append(f"{(~finite).sum():,} boxes are not finite, and are not scored")
+    ids = boxes.ids if needs_ids else np.full(len(boxes), NO_ID)
+    named = (ids != NO_ID) | (not needs_ids)
+    if not named.all():
+        notes.append(f"{(~named).sum():,} boxes among the tracks have no id, and are not scored")
+    moved = replace(boxes, frames=frames[boxes.frames], ids=ids, labels=labels)
+    return moved.select((moved.frames != UNMATCHED) & finite & named), notes
+
+
+def _dropped_frames(result: Result, truth: Truth, stretch: range, options: ScoringOptions) -> int:
+    series = result.tracks or result.detections
+    if series and series.frame_numbers is None:
+        return len(set(stretch) - set(match_frames(series, truth, options.by_frame).tolist()))
+    if result.record and result.record.frames.count:
+        return max(len(stretch) - result.record.frames.count, 0)
+    return 0  # a table has no row for an empty frame either
+
+
+def _coverage_notes(
+    result: Result, scores: SequenceScores, boxes: BoxTable | None
+) -> Iterator[str]:
+    stretch, length = scores.stretch, len(scores.stamps_ns)
+    if not scores.complete:
+        yield "the run is incomplete: it stopped before its end"
+    if len(stretch) < length:
+        yield f"scored on frames {stretch[0]} to {stretch[-1]} of {length:,}, the run's own stretch"
+    if scores.dropped_frames:
+        yield f"{scores.dropped_frames:,} of {len(stretch):,} frames were dropped: all are misses"
+    elif result.record is None and result.bag is None and boxes:
+        first, last = boxes.frames.min(), boxes.frames.max()
+        if first + length - last > _LONG_SILENCE * length:
+            yield f"rows span only frames {first} to {last} of {length:,}; the rest count as empty"
+
+
+def _overlaps_little(scores: SequenceScores) -> bool:
+    boxes = sum(len(curve.hits) for curve in scores.detection.values())
+    hits = sum(int(curve.hits.sum()) for curve in scores.detection.values())
+    return 100 * hits < _SUSPECT_PRECISION * boxes
+
+
+def _milliseconds(result: Result) -> dict[str, float]:
+    spent = result.record.milliseconds_per_frame if result.record else {}
+    return {stage: value for stage, value in spent.items() if np.isfinite(value)}
+
+
+def _own_footage(result: Result, truth: Truth, options: ScoringOptions) -> Iterator[Footage]:
+    if result.bag:
+        yield Footage(CameraSettings(input=str(result.bag)), truth.stamps_ns)
+    if result.record is None:
+        return
+    source, span, stamps = result.record.input, result.record.frames, truth.stamps_ns
+    own = result.record.settings.get("camera", {})
+    camera = {"input": source.path, "topic": source.topic}
+    camera |= {key: own[key] for key in ("sequence", "rate") if key in own}
+    if options.by_frame:
+        period = (span.last_stamp_ns - span.first_stamp_ns) / max(
+            span.last_index - span.first_index, 1
+        )
+        offsets = (np.arange(len(stamps)) - span.first_index) * period
+        stamps = span.first_stamp_ns + offsets.round().astype(np.int64)
+    yield Footage(CameraSettings().changed(camera), stamps)
