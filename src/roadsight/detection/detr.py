@@ -4,19 +4,12 @@ from __future__ import annotations
 
 import logging
 import shutil
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
-from roadsight.core import boxes as box_math
-from roadsight.core.arrays import Floats, Image
 from roadsight.core.cache import cache_folder
 from roadsight.core.errors import ModelError
-from roadsight.core.labels import ROAD_USERS
-from roadsight.core.objects import Detections
 from roadsight.detection.checkpoint import (
     CONFIG,
     PREPROCESSOR,
@@ -30,10 +23,10 @@ from roadsight.detection.conversion_cache import (
     load_converted,
     store_converted,
 )
+from roadsight.detection.detr_decoding import DetrClasses, DetrNetwork
 from roadsight.detection.devices import choose_device, has_openvino
 from roadsight.detection.int8_ranges import Int8Ranges, shipped_ranges
 from roadsight.detection.network import Network
-from roadsight.detection.road_users import KINDS, road_user_label
 from roadsight.detection.settings import DEFAULT_DETECTOR, DetectSettings
 
 _RESNET_50 = Checkpoint(
@@ -48,8 +41,6 @@ _RESNET_50 = Checkpoint(
 _RECIPE_VERSION = 1  # goes up whenever a change to the code changes the converted model
 
 _log = logging.getLogger(__name__)
-
-_Model = Callable[[Image, tuple[int, int]], list[Floats]]
 
 
 class DetrFamily:
@@ -68,12 +59,7 @@ class DetrFamily:
         folder = Path(settings.detector).expanduser()
         if not (folder / WEIGHTS).is_file():
             raise ModelError(f"{folder} has no {WEIGHTS}; weights in other formats are not loaded")
-        class_names = _class_names(folder)
-        if not any(map(road_user_label, class_names)):
-            raise ModelError(
-                f"{folder / CONFIG}: id2label names no road user; "
-                f"it needs one of: {', '.join(ROAD_USERS)}"
-            )
+        DetrClasses.read(folder / CONFIG)
 
     def load(self, settings: DetectSettings) -> Network:
         checkpoint, device = find_checkpoint(settings), choose_device(settings.device)
@@ -91,34 +77,6 @@ class DetrFamily:
             store_converted(_conversion(checkpoint), folder, _cache(settings))
         else:
             _log.warning("openvino is not installed: a vehicle with no GPU will convert the model")
-
-
-class DetrNetwork:
-    def __init__(self, model: _Model, class_names: Sequence[str], about: dict[str, str]) -> None:
-        self._model = model
-        self._about = about
-        labels = [road_user_label(name) for name in class_names]
-        self._label_of_class = np.array(
-            [[label == user for user in ROAD_USERS] for label in labels]
-        )
-        self._kind_of_label = np.array([[user in kind for kind in KINDS] for user in ROAD_USERS])
-
-    def candidates(self, image: Image, size: tuple[int, int]) -> Detections:
-        logits, boxes = self._model(image, size)  # (queries, classes + 1), (queries, 4)
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        by_class = (odds / odds.sum(axis=1, keepdims=True))[:, :-1]  # the last is "no object"
-        by_label = by_class @ self._label_of_class
-        # A van that is half car and half truck is surely a vehicle: a score is its whole kind's.
-        by_kind = by_label @ self._kind_of_label
-        labels = (by_label * self._kind_of_label.T[by_kind.argmax(axis=1)]).argmax(axis=1)
-        scores = by_kind.max(axis=1)
-        height, width = image.shape[:2]
-        corners = box_math.cxcywh_to_xyxy(boxes) * (width, height, width, height)
-        found = Detections(corners, scores, np.array(ROAD_USERS)[labels])
-        return found.select(scores >= by_class.max(axis=1))  # else likelier something else
-
-    def describe(self) -> dict[str, str]:
-        return dict(self._about)
 
 
 def find_checkpoint(settings: DetectSettings) -> Checkpoint:
@@ -139,7 +97,7 @@ def _load_torch(folder: Path, device: str, threads: int, about: dict[str, str]) 
     half = device == "cuda"
     model = TorchModel(load_detr(folder, half=half), device, threads)
     return DetrNetwork(
-        model, _class_names(folder), about | {"precision": "fp16" if half else "fp32"}
+        model, DetrClasses.read(folder / CONFIG), about | {"precision": "fp16" if half else "fp32"}
     )
 
 
@@ -150,7 +108,8 @@ def _load_openvino(
 
     def load(folder: Path, details: Details) -> Network:
         model = OpenVinoModel(folder, settings.threads)
-        return DetrNetwork(model, details["classes"], about | {"precision": details["precision"]})
+        classes = DetrClasses(**details["classes"])
+        return DetrNetwork(model, classes, about | {"precision": details["precision"]})
 
     cache = _cache(settings)
     prepared = [checkpoint.folder] if checkpoint.folder and checkpoint.folder != cache else []
@@ -184,17 +143,9 @@ def _convert(checkpoint: Checkpoint, ranges: Int8Ranges | None, folder: Path) ->
         quantise_resnet(model.backbone, ranges)
     return {
         "openvino": convert_to_openvino(model, folder),
-        "classes": _class_names(source),
+        "classes": asdict(DetrClasses.read(source / CONFIG)),
         "precision": "int8" if ranges else "fp32",
     }
-
-
-def _class_names(folder: Path) -> list[str]:
-    names = read_json_object(folder / CONFIG).get("id2label")
-    try:
-        return [str(names[str(index)]) for index in range(len(names))]  # type: ignore[index, arg-type]
-    except (LookupError, TypeError) as error:
-        raise ModelError(f"{folder / CONFIG}: id2label must name every class from 0") from error
 
 
 def _cache(settings: DetectSettings) -> Path:
