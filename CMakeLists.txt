@@ -1,0 +1,57 @@
+cmake_minimum_required(VERSION 3.20)
+project(roadsight)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces std_msgs)
+
+# rosidl has called ament_python_install_package, which works once a package, on a folder with an
+# empty __init__.py. Ours replaces it as a copy: rosidl would write through a link.
+configure_file(src/roadsight/__init__.py rosidl_generator_py/roadsight/__init__.py COPYONLY)
+install(
+  DIRECTORY src/roadsight/
+  DESTINATION "${PYTHON_INSTALL_DIR}/roadsight"
+  PATTERN "*.pyc" EXCLUDE
+  PATTERN "__pycache__" EXCLUDE
+)
+
+function(install_executable name module)
+  set(path "${CMAKE_CURRENT_BINARY_DIR}/executables/${name}")
+  configure_file(
+    cmake/executable.in "${path}" @ONLY
+    FILE_PERMISSIONS
+      OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE
+  )
+  install(PROGRAMS "${path}" DESTINATION lib/${PROJECT_NAME})
+endfunction()
+
+install_executable(roadsight roadsight.cli.app)
+foreach(node camera detector tracker visualizer)
+  install_executable(${node} roadsight.ros.${node}_node)
+endforeach()
+
+install(
+  DIRECTORY config launch
+  DESTINATION share/${PROJECT_NAME}
+  PATTERN "*.pyc" EXCLUDE
+  PATTERN "__pycache__" EXCLUDE
+)
+
+execute_process(
+  COMMAND "${Python3_EXECUTABLE}" -c
+    "import importlib.util, sys; sys.exit(not importlib.util.find_spec('transformers'))"
+  RESULT_VARIABLE lacks_packages
+)
+if(lacks_packages)
+  message(WARNING
+    "The nodes will run under ${Python3_EXECUTABLE}, which lacks Roadsight's Python packages. "
+    "Run scripts/setup, source .venv/bin/activate, and build again with --cmake-clean-cache.")
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

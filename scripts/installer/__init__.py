@@ -1,0 +1,1 @@
+"""Builds .venv for scripts/setup, with nothing but the standard library."""

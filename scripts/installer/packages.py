@@ -1,0 +1,99 @@
+"""Installs the Python packages."""
+
+import shutil
+import sys
+from collections.abc import Mapping
+from importlib import metadata
+from pathlib import Path
+
+from installer import machine_packages
+from installer.environment import Environment
+from installer.steps import CommandError, SetupError, digest
+
+
+def install(environment: Environment) -> None:
+    pins = environment.root / "requirements" / "pins.txt"
+    project = environment.root / "pyproject.toml"
+    if environment.ros:
+        kept = machine_packages.find_kept()
+        _require_jetson_torch(kept)
+        _link_source(environment, digest(project))
+        environment.step(
+            "packages",
+            "Installing Python packages beside the machine's own",
+            digest(pins, project, kept),
+            lambda: _install_beside_machine(environment, pins, kept),
+        )
+    else:
+        environment.step(
+            "packages",
+            "Installing Python packages and ROS (6 GB the first time: a few minutes)",
+            digest(pins),
+            lambda: _pip_install(environment, "--no-deps", "--requirement", pins),
+        )
+        _link_source(environment, digest(project), "--no-build-isolation")
+
+
+def _link_source(environment: Environment, key: str, *options: str) -> None:
+    arguments = ["--no-deps", *options, "--editable", environment.root]
+    environment.step(
+        "source", "Linking the source", key, lambda: _pip_install(environment, *arguments)
+    )
+
+
+def _require_jetson_torch(kept: Mapping[str, str | None]) -> None:
+    if Path("/etc/nv_tegra_release").exists() and not {"torch", "torchvision"} <= kept.keys():
+        raise SetupError(
+            f"install NVIDIA's torch and torchvision for this JetPack into {sys.executable} "
+            "first: PyPI's cannot use a Jetson's GPU. See docs/install.md."
+        )
+
+
+def _install_beside_machine(
+    environment: Environment, pins: Path, kept: Mapping[str, str | None]
+) -> None:
+    print(f"    keeping {', '.join(kept)}", flush=True)
+    (roadsight,) = metadata.distributions(name="roadsight", path=[str(environment.site_packages)])
+    plan = machine_packages.make_plan(
+        roadsight.requires or [],
+        pins.read_text().splitlines(),
+        kept,
+        machine_packages.find_needs(kept),
+    )
+    _remove_shadows(environment, kept)
+
+    def install_within(constraints: list[str]) -> None:
+        path = environment.stamps / "constraints.txt"
+        path.write_text("\n".join(constraints))
+        options = ["--prefer-binary", "--no-warn-conflicts", "--constraint", path]
+        _pip_install(environment, *options, *plan.requirements)
+
+    try:
+        install_within(plan.kept + plan.pins)
+    except CommandError as error:
+        if "ResolutionImpossible" not in error.output:
+            raise
+        print("    the pinned versions do not fit those: taking the newest that do", flush=True)
+        install_within(plan.kept)
+    _pip_install(environment, "--no-deps", *plan.without_dependencies)
+
+
+def _remove_shadows(environment: Environment, kept: Mapping[str, str | None]) -> None:
+    """An earlier set-up may have installed what the machine has gained since."""
+    path = [str(environment.site_packages)]
+    if shadows := [name for name in kept if list(metadata.distributions(name=name, path=path))]:
+        environment.run(environment.python, "-m", "pip", "uninstall", "--yes", *shadows)
+
+
+def _pip_install(environment: Environment, *arguments: object) -> None:
+    _forget_half_installed(environment.site_packages)
+    # Compiling all of torch and transformers takes longer than installing them.
+    options = ["--no-compile", "--disable-pip-version-check", "--no-input"]
+    environment.run(environment.python, "-m", "pip", "install", *options, *arguments)
+
+
+def _forget_half_installed(site_packages: Path) -> None:
+    """pip writes INSTALLER after a package's files, but takes it as installed without one."""
+    for record in site_packages.glob("*.dist-info"):
+        if not (record / "INSTALLER").exists():
+            shutil.rmtree(record)
