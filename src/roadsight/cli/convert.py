@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from roadsight.cli import options
 from roadsight.cli.console import console, progress_bar
-from roadsight.core.signals import stop_on_signal
 
 
 def convert(
@@ -48,15 +47,12 @@ def convert(
     task = bar.add_task(sequence or input.name)
 
     def advance(done: int, total: int) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
         bar.start()  # only now, so that a bad input gives one line and no bar
         bar.update(task, completed=done, total=total)
 
     request = Request(input, out, to, sequence, topic, rate, overwrite, advance)
     try:
-        with stop_on_signal() as stop:
-            outcome = conversions.convert(request)
+        outcome = conversions.convert(request)
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -133,7 +133,9 @@ class TransformTree:
             _chain(*(self._links[frame].at(stamp_ns) for frame in line[: line.index(shared)][::-1]))
             for line in (above_parent, above_child)
         )
-        return None if parent_pose is None else _chain(np.linalg.inv(parent_pose), child_pose)
+        if parent_pose is None:
+            return None
+        return _chain(np.asarray(np.linalg.inv(parent_pose), np.float64), child_pose)
 
     def _lineage(self, frame: str) -> list[str]:
         """The frame, its parent, and so on to the root. A loop in tf ends it."""

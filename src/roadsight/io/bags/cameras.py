@@ -11,25 +11,25 @@ from roadsight.io.messages.images import COMPRESSED_IMAGE, RAW_IMAGE, is_depth_t
 from roadsight.io.messages.vision import DETECTION_ARRAY
 
 
-def choose_camera(bag: BagReader, chosen: str) -> str | None:
-    """The `chosen` image topic, or else that of the only camera. None if there is no camera."""
+def choose_camera(bag: BagReader, chosen: str) -> str:
+    """The `chosen` image topic, or else that of the only camera. Empty if there is no camera."""
     topics = sorted(bag.topics_of(RAW_IMAGE, COMPRESSED_IMAGE))
     if chosen:
         for name in (absolute_topic(chosen), absolute_topic(chosen) + "/compressed"):
             if name in topics:
                 return name
         if not topics:
-            return None
+            return ""
         raise InputError(f"{bag.path}: {describe_unknown('image topic', chosen, topics)}")
     cameras = _cameras(bag, topics)
     if len(cameras) > 1:
         raise InputError(
             f"{bag.path} has several cameras; choose one with --topic: {', '.join(cameras)}"
         )
-    return cameras[0] if cameras else None
+    return cameras[0] if cameras else ""
 
 
-def frame_topic(bag: BagReader, image_topic: str | None, need_images: bool) -> str:
+def frame_topic(bag: BagReader, image_topic: str, need_images: bool) -> str:
     """The topic with a message for each frame. A converted sequence may lack some images."""
     truths = bag.topics_of(DETECTION_ARRAY, named=TRUTH_TOPIC)
     if image_topic:
@@ -42,10 +42,10 @@ def frame_topic(bag: BagReader, image_topic: str | None, need_images: bool) -> s
     raise InputError(f"{bag.path} has no camera images; {held}")
 
 
-def camera_info_topic(bag: BagReader, image_topic: str | None) -> str | None:
+def camera_info_topic(bag: BagReader, image_topic: str) -> str | None:
     """The nearest camera_info up the image's namespaces, or the only one of the only camera."""
     topics = [name for name in bag.topics_of(CAMERA_INFO) if not is_depth_topic(name)]
-    if image_topic is None:
+    if not image_topic:
         return topics[0] if topics else None
     namespace = image_topic
     while namespace:
