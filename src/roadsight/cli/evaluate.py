@@ -1,4 +1,4 @@
-"""roadsight evaluate"""
+"""`roadsight evaluate`."""
 
 from __future__ import annotations
 
@@ -11,9 +11,6 @@ from typer import Argument, Exit, Option
 from roadsight.cli.console import console, progress_bar, status_console
 from roadsight.cli.options import Overwrite
 from roadsight.core.errors import SettingsError
-
-_BAGS = "Bags and other tools' results"
-_GATE = "Gating"
 
 
 def evaluate(
@@ -35,43 +32,35 @@ def evaluate(
     overwrite: Overwrite = False,
     baseline: Annotated[
         Path | None,
-        Option(
-            metavar="FILE",
-            help="Exit with 1 if a score is below this metrics.json.",
-            rich_help_panel=_GATE,
-        ),
+        Option(metavar="FILE", help="Exit with 1 if a score is below this metrics.json."),
     ] = None,
     tolerance: Annotated[
         float,
-        Option(metavar="POINTS", min=0, help="How far a score may fall.", rich_help_panel=_GATE),
+        Option(metavar="POINTS", min=0, help="How far a score may fall."),
     ] = 0.01,
     switch_tolerance: Annotated[
         int,
-        Option(metavar="COUNT", min=0, help="How far id switches may rise.", rich_help_panel=_GATE),
+        Option(metavar="COUNT", min=0, help="How far id switches may rise."),
     ] = 0,
-    tracks_topic: Annotated[
-        str | None, Option(metavar="NAME", help="The result's tracks.", rich_help_panel=_BAGS)
-    ] = None,
+    tracks_topic: Annotated[str | None, Option(metavar="NAME", help="The result's tracks.")] = None,
     detections_topic: Annotated[
-        str | None, Option(metavar="NAME", help="The result's detections.", rich_help_panel=_BAGS)
+        str | None, Option(metavar="NAME", help="The result's detections.")
     ] = None,
     truth_topic: Annotated[
         str | None,
-        Option(metavar="NAME", help="The labels, if not on ground_truth.", rich_help_panel=_BAGS),
+        Option(metavar="NAME", help="The labels, if not on ground_truth."),
     ] = None,
     label: Annotated[
         list[str] | None,
-        Option(
-            metavar="OLD=NEW",
-            help="Rename a class of the result. Repeat for more.",
-            rich_help_panel=_BAGS,
-        ),
+        Option(metavar="OLD=NEW", help="Rename a class of the result. Repeat for more."),
     ] = None,
+    name_by_path: Annotated[
+        bool,
+        Option("--name-by-path", help="Results that name no sequence take their folder's name."),
+    ] = False,
     by_frame: Annotated[
         bool,
-        Option(
-            "--by-frame", help="Match frame numbers, not names and stamps.", rich_help_panel=_BAGS
-        ),
+        Option("--by-frame", help="Match frame numbers, not names and stamps."),
     ] = False,
 ) -> None:
     """Score results against labelled truth, compare them, and write a report."""
@@ -85,6 +74,7 @@ def evaluate(
         detections_topic=detections_topic,
         truth_topic=truth_topic,
         labels=dict(_renaming(text) for text in label or []),
+        name_by_path=name_by_path,
         by_frame=by_frame,
     )
     evaluation.check_output(out, overwrite)

@@ -48,22 +48,28 @@ def group_runs(runs: Sequence[ScoredRun]) -> list[Scorecard]:
 
 
 def _add_up(runs: Sequence[ScoredRun]) -> bool:
-    return (
-        len({run.scores.name for run in runs}) == len(runs) and len({r.method for r in runs}) == 1
-    )
+    return _one_a_sequence(runs) and len({run.method for run in runs}) == 1
+
+
+def _one_a_sequence(runs: Sequence[ScoredRun]) -> bool:
+    return len({run.scores.name for run in runs}) == len(runs)
 
 
 def _split(runs: list[ScoredRun]) -> list[list[ScoredRun]]:
     if _add_up(runs):
         return [runs]
-    for likeness in (_path_less_sequence, lambda run: str(run.path.parent), lambda run: run.method):
+    for likeness in (_path_less_sequence, _folder_and_method, lambda run: run.method):
         groups: dict[str, list[ScoredRun]] = {}
         for run in runs:
             groups.setdefault(likeness(run), []).append(run)
-        distinct = all(len({run.scores.name for run in g}) == len(g) for g in groups.values())
-        if distinct and len(groups) < len(runs):
+        if len(groups) < len(runs) and all(map(_one_a_sequence, groups.values())):
             return list(groups.values())
     return [[run] for run in runs]
+
+
+def _folder_and_method(run: ScoredRun) -> str:
+    """A folder that was given as one result stays one, whatever its runs' settings."""
+    return f"{run.path.parent} {'' if run.within else run.method}"
 
 
 def _path_less_sequence(run: ScoredRun) -> str:

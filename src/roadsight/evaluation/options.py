@@ -13,4 +13,5 @@ class ScoringOptions:
     detections_topic: str | None = None
     truth_topic: str | None = None
     labels: Mapping[str, str] = field(default_factory=dict)  # the truth's by the result's
+    name_by_path: bool = False  # a result that has no name takes its folder's or its file's
     by_frame: bool = False  # trust a table's frame numbers over its name and its times

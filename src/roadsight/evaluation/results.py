@@ -40,6 +40,14 @@ def find_results(path: Path) -> list[Path]:
 
 
 def read_result(path: Path, options: ScoringOptions) -> Result:
+    result = _read(path, options)
+    if result.sequence or not options.name_by_path:
+        return result
+    owner = path.absolute().parent if path.name in _PARTS else path.absolute()
+    return replace(result, sequence=owner.name if owner.is_dir() else owner.stem)
+
+
+def _read(path: Path, options: ScoringOptions) -> Result:
     if _is_run_folder(path):
         return _read_run(_finished_or_draft(path), options)
     result = _read_bag(path, options) if is_bag(path) else _read_lone_table(path)

@@ -68,8 +68,8 @@ def _on_truth_frames(
     frames = match_frames(series, truth, options.by_frame)
     boxes = series.boxes
     labels, notes = labels_for(boxes.labels, truth.labels, options.labels)
-    if unmatched := int((frames == UNMATCHED).sum()):
-        notes.append(f"{unmatched:,} frames repeat a stamp or have no labels, and are not scored")
+    if (frames == UNMATCHED).any():
+        notes.append("frames that lie between the truth's stamps are not scored")
     finite = (np.abs(boxes.boxes) < _FARTHEST_CORNER).all(axis=1) & np.isfinite(boxes.scores)
     if not finite.all():
         notes.append(f"{(~finite).sum():,} boxes are not finite, and are not scored")
@@ -99,7 +99,7 @@ def _coverage_notes(
     if len(stretch) < length:
         yield f"scored on frames {stretch[0]} to {stretch[-1]} of {length:,}, the run's own stretch"
     if scores.dropped_frames:
-        yield f"{scores.dropped_frames:,} of {len(stretch):,} frames were dropped: all are misses"
+        yield f"{scores.dropped_frames:,} of {len(stretch):,} frames dropped, and counted as empty"
     elif result.record is None and result.bag is None and boxes:
         first, last = boxes.frames.min(), boxes.frames.max()
         if first + length - last > _LONG_SILENCE * length:

@@ -9,16 +9,10 @@ import numpy as np
 
 from roadsight.core.arrays import Ints
 from roadsight.core.errors import InputError
-from roadsight.core.limits import MAX_TABLE_ROWS
 from roadsight.evaluation.box_table import BoxTable
 from roadsight.io.bags import BagReader
-from roadsight.io.messages.vision import (
-    DETECTION_ARRAY,
-    LABEL_INFO,
-    NO_ID,
-    read_label_info,
-    read_tracks_message,
-)
+from roadsight.io.bags.objects import read_object_topic
+from roadsight.io.messages.vision import DETECTION_ARRAY, NO_ID
 from roadsight.io.tables import read_object_table
 
 _LATEST_TIME = 9e9  # seconds; as far as nanoseconds reach in 64 bits
@@ -100,24 +94,9 @@ def _pick(bag: BagReader, topics: list[str], kind: str, beside: str | None) -> s
 
 
 def _read_topic(bag: BagReader, topic: str) -> Series:
-    names = _class_names(bag, topic)
-    stamps, frames, rows = [], [], 0
-    for stamp, message in bag.stamped(topic):
-        stamps.append(stamp)
-        frames.append(read_tracks_message(message, names))
-        rows += len(frames[-1]) + 1
-        if rows > MAX_TABLE_ROWS:
-            raise InputError(f"{bag.path}: {topic} is past the limit of {MAX_TABLE_ROWS:,} boxes")
-    boxes = BoxTable.from_frames(enumerate(frames))
-    return Series(f"{topic} of {bag.path}", np.array(stamps, dtype=np.int64), boxes)
-
-
-def _class_names(bag: BagReader, topic: str) -> dict[str, str]:
-    for source in bag.topics_of(LABEL_INFO):
-        if _namespace(source) in (_namespace(topic), topic):
-            for _, _, message in bag.messages([source]):
-                return read_label_info(message)
-    return {}
+    stamps_ns, rows = read_object_topic(bag, topic)
+    boxes = BoxTable(rows.frames, rows.ids, rows.boxes, rows.scores, rows.labels)
+    return Series(f"{topic} of {bag.path}", stamps_ns, boxes)
 
 
 def _has_other_purpose(topic: str, truth_topic: str | None) -> bool:

@@ -35,7 +35,7 @@ def print_scores(console: Console, cards: Sequence[Scorecard]) -> None:
 def _rich_table(table: tables.ScoreTable) -> Table:
     drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for header in table.name_headers:
-        drawn.add_column(header, overflow="fold", no_wrap=header != "Result")
+        drawn.add_column(header, overflow="fold", no_wrap=header not in ("Result", "Sequence"))
     for header in table.columns.values():
         drawn.add_column(Text(_plain(header)), justify="right", no_wrap=True)
     for row in table.rows:

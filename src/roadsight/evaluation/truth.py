@@ -14,6 +14,7 @@ from roadsight.core.errors import InputError
 from roadsight.evaluation.labels import plain_labels
 from roadsight.io.annotations import Annotations
 from roadsight.io.bags import BagReader, is_bag
+from roadsight.io.bags.truth import read_bag_truth
 from roadsight.io.kitti import KittiSequence, is_kitti, list_kitti_sequences
 from roadsight.io.mot import MotSequence, is_mot, list_mot_sequences
 from roadsight.io.settings import CameraSettings
@@ -76,7 +77,8 @@ class TruthSet:
         choices = ", ".join(self.names)
         if not sequence and len(self.names) > 1:
             raise InputError(
-                f"{result} does not name its sequence; give --sequence, one of: {choices}"
+                f"{result} does not name its sequence; "
+                f"give --name-by-path or --sequence, one of: {choices}"
             )
         name = self._spelled(sequence) if sequence and not self._anonymous else self.names[0]
         if name not in self._readers:
@@ -115,13 +117,8 @@ def _read_mot(path: Path, name: str) -> Truth:
 
 
 def _read_bag(path: Path, topic: str | None) -> Truth:
-    from roadsight.io.bags.truth import read_bag_truth
-
     found = read_bag_truth(path, topic)
-    stamps = np.asarray(found.stamps_ns, dtype=np.int64)
-    if (np.diff(stamps) <= 0).any():
-        raise InputError(f"the stamps of the truth in {path} do not rise from frame to frame")
-    boxes = found.annotations
+    stamps, boxes = found.stamps_ns, found.annotations
     if found.benchmark == "plain":
         boxes = replace(boxes, labels=plain_labels(boxes.labels))
     benchmark = {"kitti": "KITTI", "plain": "plain"}.get(found.benchmark)

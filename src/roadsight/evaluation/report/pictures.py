@@ -31,7 +31,7 @@ class Picture:
     uri: str
     frame: int
     seconds: float
-    track_id: int | None
+    track: str
 
 
 @dataclass(frozen=True)
@@ -84,18 +84,24 @@ def _picture(sequence: SequenceScores, seen: Sighting, image: Image | None) -> P
     follower = None
     if sequence.tracks is not None:
         tracks = sequence.tracks.select(sequence.tracks.frames == seen.frame)
-        for box, track_id, label in zip(tracks.boxes, tracks.ids, tracks.labels, strict=True):
-            if track_id == seen.track_id:
-                follower = ((box - origin) * zoom, f"{label} {track_id}")
+        for box, track_id in zip((tracks.boxes - origin) * zoom, tracks.ids.tolist(), strict=True):
+            if track_id == seen.track_id and follower is None:
+                follower = box
             else:
-                _draw_box(canvas, (box - origin) * zoom, _OTHER_TRACK, 1, f"{label} {track_id}")
+                _draw_box(canvas, box, _OTHER_TRACK, 1, _short(track_id))
     _draw_box(canvas, (seen.box - origin) * zoom, _TRUTH, 3)
-    if follower:
-        _draw_box(canvas, follower[0], _FOLLOWER, 2, follower[1])
+    if follower is not None:
+        _draw_box(canvas, follower, _FOLLOWER, 3, _short(seen.track_id))
     jpeg = cv2.imencode(".jpg", canvas, [cv2.IMWRITE_JPEG_QUALITY, _JPEG_QUALITY])[1]
     seconds = int(sequence.stamps_ns[seen.frame] - sequence.stamps_ns[0]) / NANOSECONDS
     uri = "data:image/jpeg;base64," + base64.b64encode(jpeg.tobytes()).decode()
-    return Picture(uri, seen.frame, seconds, seen.track_id)
+    return Picture(uri, seen.frame, seconds, _short(seen.track_id))
+
+
+def _short(track_id: int | None) -> str:
+    """An id that was text in its bag is a long number here."""
+    text = "" if track_id is None else str(track_id)
+    return text if len(text) <= 8 else f"..{text[-4:]}"
 
 
 def _view(box: Floats, image: Image | None) -> tuple[float, Floats]:
