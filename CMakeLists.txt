@@ -10,6 +10,15 @@ find_package(std_msgs REQUIRED)
 file(GLOB messages CONFIGURE_DEPENDS RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces std_msgs)
 
+# rosidl exports NumPy's include folder, which CMake refuses where that is in the checkout's .venv.
+get_target_property(includes roadsight__rosidl_generator_py INTERFACE_INCLUDE_DIRECTORIES)
+if(includes)
+  set_property(
+    TARGET roadsight__rosidl_generator_py
+    PROPERTY INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${includes}>"
+  )
+endif()
+
 # rosidl has called ament_python_install_package, which works once a package, on a folder with an
 # empty __init__.py. Ours replaces it as a copy: rosidl would write through a link.
 configure_file(src/roadsight/__init__.py rosidl_generator_py/roadsight/__init__.py COPYONLY)

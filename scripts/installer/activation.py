@@ -1,5 +1,6 @@
 """Makes the environment an ament prefix that holds the package, and has `activate` announce it."""
 
+import shlex
 from pathlib import Path
 
 from installer.environment import Environment
@@ -14,12 +15,21 @@ def install(environment: Environment) -> None:
     for script in prefix.glob("bin/roadsight*"):
         _link(prefix / "lib" / "roadsight" / script.name.removeprefix("roadsight-"), script)
 
+    # colcon's install/setup.* sources these, as it does for any underlay.
+    setup = Path(__file__).with_name("local_setup.sh").read_text()
+    for shell in ("sh", "bash", "zsh"):
+        _write(prefix / f"local_setup.{shell}", setup.replace("@PREFIX@", shlex.quote(str(prefix))))
+
     activate = prefix / "bin" / "activate"
     original = activate.read_text().partition(_HEADING)[0]
-    addition = Path(__file__).with_name("activate.sh").read_text()
-    updated = activate.with_name("activate.new")
-    updated.write_text(original + _HEADING + addition)
-    updated.replace(activate)
+    _write(activate, f'{original}{_HEADING}. "$VIRTUAL_ENV/local_setup.sh"\n')
+
+
+def _write(path: Path, text: str) -> None:
+    """An interruption leaves the old text or the new."""
+    draft = path.with_name(f"{path.name}.new")
+    draft.write_text(text)
+    draft.replace(path)
 
 
 def _link(link: Path, target: Path) -> None:

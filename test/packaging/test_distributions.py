@@ -69,16 +69,20 @@ def test_colcon_installs_a_working_package(copy_checkout, tmp_path):
     """Links first and copies over them, in one build folder: the messages compile once."""
     checkout = copy_checkout(tmp_path / "src" / "roadsight")
     source = {path: (checkout / "src" / path).read_bytes() for path in files_in(checkout / "src")}
+    # As on a vehicle, the activated environment lies inside the source folder.
+    venv = checkout / ".venv"
+    venv.symlink_to(sys.prefix)
+    activated = os.environ | {"VIRTUAL_ENV": str(venv), "PATH": f"{venv}/bin:{os.environ['PATH']}"}
     prefix = tmp_path / "install" / "roadsight"
     probe = "import roadsight.msg as m, roadsight as r; print(r.__file__, m.__file__)"
     outside_venv = os.environ | {"PATH": "/usr/bin:/bin"}
 
     def in_workspace(*command):
-        script = 'source install/local_setup.bash && exec "$@"'
+        script = 'source install/setup.bash && exec "$@"'
         return run("bash", "-c", script, "bash", *command, cwd=tmp_path, env=outside_venv)
 
     for options in (["--symlink-install"], ["--cmake-args", "-DAMENT_CMAKE_SYMLINK_INSTALL=OFF"]):
-        run("colcon", "build", *options, cwd=tmp_path)
+        run("colcon", "build", *options, cwd=tmp_path, env=activated)
 
         package, messages = map(Path, in_workspace(sys.executable, "-c", probe).split())
         assert package.is_relative_to(prefix)
@@ -92,7 +96,7 @@ def test_colcon_installs_a_working_package(copy_checkout, tmp_path):
             executable = prefix / "lib/roadsight" / node
             assert os.access(executable, os.X_OK)
             python = re.search(r'"(.+?)"', executable.read_text())[1]
-            assert Path(python).parent == Path(sys.executable).parent
+            assert Path(python).parent == venv / "bin"
         for name in ("launch", "config"):
             assert files_in(prefix / "share/roadsight" / name) == files_in(checkout / name)
         assert (prefix / "share/ament_index/resource_index/packages/roadsight").exists()

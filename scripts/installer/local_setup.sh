@@ -8,9 +8,9 @@ _roadsight_prepend() {
     esac
     unset _roadsight_list
 }
-_roadsight_prepend AMENT_PREFIX_PATH "$VIRTUAL_ENV"
-_roadsight_prepend CMAKE_PREFIX_PATH "$VIRTUAL_ENV"
-_roadsight_prepend LD_LIBRARY_PATH "$VIRTUAL_ENV/lib"
+_roadsight_prepend AMENT_PREFIX_PATH @PREFIX@
+_roadsight_prepend CMAKE_PREFIX_PATH @PREFIX@
+_roadsight_prepend LD_LIBRARY_PATH @PREFIX@/lib
 unset -f _roadsight_prepend
 # Left by another environment's ROS wheels, it would keep ours from finding their libraries.
 unset _ROS_WHEELS_BOOTSTRAP_COMPLETE
