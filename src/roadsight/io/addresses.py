@@ -11,8 +11,8 @@ _URL = re.compile(r"([a-z][a-z0-9+.-]*)://", re.IGNORECASE)
 _FILE_URL = re.compile(r"file:(?://localhost|//)?(/.*)", re.IGNORECASE)
 _DEVICE = re.compile(r"/dev/(video\d+|v4l/.+)")
 
-# Up to the last @, because people leave @ and / in a password unescaped.
-_USER_INFO = re.compile(r"(?<=://)[^\s@]*(@[^\s@]*)*@")
+# Up to the last @, because people leave @, / and spaces in a password unescaped.
+_USER_INFO = re.compile(r"(?<=://)(?!/).+@")
 _SECRET_VALUE = re.compile(
     r"((?:pass(?:word|wd|phrase)?|pwd|\bpw|token|secret|key|auth|sig(?:nature)?)\s*=\s*)"
     r"""("[^"]*"|'[^']*'|[^\s&]*)""",

@@ -60,7 +60,8 @@ class Annotations:
 
     @classmethod
     def empty(cls: type[_Self]) -> _Self:
-        return cls(*(np.empty(0) for _ in fields(cls)))
+        nothing: list[Any] = [()] * len(fields(cls))
+        return cls(*nothing)
 
     def __len__(self) -> int:
         return len(self.frames)

@@ -78,7 +78,7 @@ def read_image(path: Path) -> Image:
     if image.dtype == np.uint16:
         # Cameras keep 10, 12 or 14 bits in the low end of 16.
         bits = max(10, (int(image.max()).bit_length() + 1) // 2 * 2)
-        image = image >> (bits - 8)
+        image = np.right_shift(image, bits - 8)
     elif image.dtype != np.uint8:
         raise InputError(f"{path} holds {image.dtype} pixels; use 8 or 16 bits")
     return image.astype(np.uint8, copy=False)

@@ -4,22 +4,30 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import deque
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import av
-import numpy as np
 from av.container import InputContainer
 
-from roadsight.core.arrays import Image
 from roadsight.core.errors import InputError
 from roadsight.core.frame import NANOSECONDS, Frame
 from roadsight.core.limits import MAX_IMAGE_PIXELS, check_image_size
 from roadsight.core.throttle import ThrottledWarning
 from roadsight.io.settings import CameraSettings
-from roadsight.io.source import DEFAULT_RATE, Source, Stretch, stamp_at_rate
+from roadsight.io.source import Source, Stretch, stamp_at_rate
+from roadsight.io.video_streams import (
+    DECODER_LIMITS,
+    lacks_presentation_times,
+    rate_of,
+    stated_duration_ns,
+    time_ns,
+    upright_image,
+)
 
 _logger = logging.getLogger(__name__)
 
@@ -28,7 +36,6 @@ _CONTAINERS = (
     "mov,matroska,avi,mpegts,mpeg,flv,asf,ogg,mxf,nut,dv,ivf,gif,yuv4mpegpipe,"
     "h264,hevc,m4v,mpegvideo,mjpeg,jpeg_pipe,mpjpeg"
 )
-DECODER_LIMITS = {"max_pixels": str(MAX_IMAGE_PIXELS)}
 _MISSING_END_NS = NANOSECONDS // 4  # less than this is rounding in the container's duration
 
 
@@ -44,15 +51,14 @@ class VideoSource(Source):
         with self._open() as container:
             stream = self._stream_of(container)
             self.rate = rate_of(stream)
-            self._duration_ns = _stated_duration_ns(container, stream, self.rate)
-            first = next(self._decode(container, stream), None)
-            if first is None:
-                raise InputError(f"{path} has no frame that can be decoded")
-            # AVI keeps no presentation times, and those that FFmpeg makes up are out of order.
-            self._evenly_spaced = container.format.name == "avi" and bool(
-                stream.codec_context.has_b_frames
-            )
-            self._origin_ns = _time_ns(first) or 0
+            self._duration_ns = stated_duration_ns(container, stream, self.rate)
+            pictures = filter(None, self._decode(container, stream))
+            if (first := next(pictures, None)) is None:
+                raise InputError(
+                    f"{path} has no frame that can be decoded: it is damaged, or past the limit "
+                    f"of {MAX_IMAGE_PIXELS:,} pixels an image"
+                )
+            self._origin_ns = time_ns(first) or 0
             height, width = upright_image(first).shape[:2]
             self.size = width, height
             stated_count = stream.frames
@@ -70,7 +76,11 @@ class VideoSource(Source):
         origin_ns, stamp_ns = self._origin_ns, None
         with self._open() as container:
             for picture in self._decode(container, self._stream_of(container), packets_skipped):
-                own_ns = None if self._evenly_spaced else _time_ns(picture)
+                if picture is None:
+                    reached = (stamp_ns or 0) >= self._stretch.start_ns
+                    index += reached or not packets_skipped
+                    continue
+                own_ns = time_ns(picture)
                 if own_ns is None:
                     stamp_ns = stamp_at_rate(index, self.rate)
                 else:
@@ -118,7 +128,9 @@ class VideoSource(Source):
         decoder.options = dict(DECODER_LIMITS)
         return stream
 
-    def _packets(self, container: InputContainer, stream: av.VideoStream) -> Iterator[av.Packet]:
+    def _packets(
+        self, container: InputContainer, stream: av.VideoStream
+    ) -> Iterator[av.Packet[Any]]:
         try:
             yield from (packet for packet in container.demux(stream) if packet.size)
         except av.FFmpegError as error:
@@ -126,32 +138,39 @@ class VideoSource(Source):
 
     def _decode(
         self, container: InputContainer, stream: av.VideoStream, skipped: int = 0
-    ) -> Iterator[av.VideoFrame]:
+    ) -> Iterator[av.VideoFrame | None]:
+        """None stands for a frame that is lost."""
         packets = islice(self._packets(container, stream), skipped, None)
-        while True:
-            packet = next(packets, None)  # None makes the decoder give up what it still holds
+        stored_times: deque[int | None] = deque()
+        needs_times = lacks_presentation_times(container, stream)
+        for packet in chain(packets, [None]):  # None makes the decoder give up what it still holds
             try:
                 pictures = stream.codec_context.decode(packet)
             except av.FFmpegError:
                 self._warn(f"{self._path} has a damaged frame; it is left out")
-                pictures = []
+                yield None
+                continue
+            if needs_times and packet is not None:
+                stored_times.append(packet.dts)
             for picture in pictures:
+                if picture.is_corrupt:
+                    self._warn(f"{self._path} has a damaged frame; the decoder has patched it")
                 picture.time_base = stream.time_base
+                if stored_times:
+                    picture.pts = stored_times.popleft()
                 yield picture
-            if packet is None:
-                return
 
     def _find_entry(self) -> tuple[int, int]:
         """How many packets precede the last key frame before the start, and how many frames do.
 
         Packets are counted without decoding them. Seeking would lose the frames' numbers.
         """
-        if self._evenly_spaced:
-            return 0, 0
         entry = earlier = 0
         last_dts = -math.inf
         with self._open() as container:
             stream = self._stream_of(container)
+            if lacks_presentation_times(container, stream):
+                return 0, 0
             for place, packet in enumerate(self._packets(container, stream)):
                 if packet.pts is None or (packet.dts is not None and packet.dts < last_dts):
                     return 0, 0
@@ -171,35 +190,6 @@ class VideoSource(Source):
         if stated_count and span_ns == self._duration_ns:
             return stated_count
         return max(1, round(span_ns * self.rate / NANOSECONDS))
-
-
-def upright_image(picture: av.VideoFrame) -> Image:
-    """8-bit BGR, turned as a player would show it."""
-    image = picture.to_ndarray(format="bgr24")
-    return np.ascontiguousarray(np.rot90(image, round(picture.rotation / 90)), dtype=np.uint8)
-
-
-def rate_of(stream: av.VideoStream) -> float:
-    for rate in (stream.average_rate, stream.guessed_rate):
-        if rate and 0 < rate <= 1000:
-            return float(rate)
-    return DEFAULT_RATE
-
-
-def _time_ns(picture: av.VideoFrame) -> int | None:
-    if picture.pts is None or picture.time_base is None:
-        return None
-    return round(picture.pts * picture.time_base * NANOSECONDS)
-
-
-def _stated_duration_ns(container: InputContainer, stream: av.VideoStream, rate: float) -> int:
-    """0 if the file does not say."""
-    if container.format.name == "avi":  # FFmpeg shortens the duration of one that is cut off
-        return stamp_at_rate(stream.frames, rate)
-    if stream.duration and stream.time_base:
-        return round(stream.duration * stream.time_base * NANOSECONDS)
-    start_us = container.start_time or 0
-    return max(0, container.duration - start_us) * 1000 if container.duration else 0
 
 
 def _why_unreadable(path: Path) -> str:

@@ -16,7 +16,7 @@ from roadsight.core.errors import InputError, SettingsError, describe_unknown
 from roadsight.core.throttle import ThrottledWarning
 from roadsight.io.addresses import redact
 from roadsight.io.live.source import PATIENCE, Camera
-from roadsight.io.video import DECODER_LIMITS, rate_of, upright_image
+from roadsight.io.video_streams import DECODER_LIMITS, rate_of, upright_image
 
 _logger = logging.getLogger(__name__)
 

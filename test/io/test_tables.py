@@ -1,0 +1,117 @@
+import csv
+
+import numpy as np
+import pytest
+
+from roadsight.core.errors import InputError
+from roadsight.core.frame import Frame
+from roadsight.core.objects import Tracks
+from roadsight.io import text_table
+from roadsight.io.annotations import read_detections
+from roadsight.io.tables import CsvWriter, ObjectTableWriter, read_object_table
+
+CLEAN = """\
+frame,time,id,label,score,x1,y1,x2,y2
+0,0.0,1,car,0.9,10.50,20.00,30.00,40.25
+2,0.2,7,person,0.5,1.00,2.00,3.00,4.00
+"""
+MOT = "1,-1,10.5,20,19.5,20.25,0.9,-1,-1,-1\n3,-1,1,2,2,2,0.5,-1,-1,-1\n"
+KITTI = """\
+0,-1,Car,-1,-1,-10,10.5,20,30,40.25,-1,-1,-1,-1000,-1000,-1000,-10,0.9
+2,-1,Pedestrian,-1,-1,-10,1,2,3,4,-1,-1,-1,-1000,-1000,-1000,-10,0.5
+"""
+SAVED_AS = {
+    "clean": str.encode,
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf16": lambda text: text.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "spaces": lambda text: text.replace(",", "  ").replace(".", ",").encode(),
+    "upper case": lambda text: text.upper().encode(),
+    "blank rows": lambda text: text.replace("\n", ",,\n\n,,,\n").encode(),
+    "title": lambda text: f"Fahrt über A5, 3 May\n\n{text}".encode("cp1252"),
+    "quoted": lambda text: "\n".join(
+        ", ".join(f'"{cell}"' for cell in line.split(",")) for line in text.splitlines()
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+@pytest.mark.parametrize("text", [CLEAN, MOT, KITTI], ids=["ours", "mot", "kitti"])
+def test_every_form_of_every_format_gives_the_same_boxes(tmp_path, text, form):
+    (tmp_path / "a").write_bytes(SAVED_AS[form](text))
+    found = read_detections(tmp_path / "a")
+    assert found.frames.tolist() == [0, 2]
+    assert found.boxes.tolist() == [[10.5, 20, 30, 40.25], [1, 2, 3, 4]]
+    assert found.scores.tolist() == [0.9, 0.5]
+    assert found.labels.tolist() == ["person" if text is MOT else "car", "person"]
+    assert [len(found.detections_at(frame)) for frame in range(4)] == [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("3.00", "n/a"), "line 3, column x2: 'n/a' is not a number"),
+        (CLEAN.replace("3.00", '"1,234"'), "line 3, column x2: '1,234' is ambiguous"),
+        (CLEAN.replace("3.00", "3,00"), "line 3: 10 columns.*decimal commas"),
+        (CLEAN[:-12], "line 3: 7 columns"),
+        (CLEAN.replace("y2", "height"), "line 1: the header lacks y2"),
+        (CLEAN.replace("score", "x1"), "x1 comes twice"),
+        (CLEAN.replace("2,0.2", "2.5,0.2"), "line 3: the frame must be a whole number"),
+        (CLEAN.replace("car", "c" * 300), "line 2, column label: past the limit"),
+        ("0" + MOT[1:], "line 1: the frame must be a whole number from 1 up, not 0"),
+        ("1,-1,x\n" + MOT, "line 1: 3 columns"),
+        ("Dear all,\nsee the attachment\n", "no rows of numbers"),
+        ("\x7fELF\0\0\0", "binary data"),
+        ("1," * 60_000, "characters a line"),
+        (MOT * 5001, "objects in frame 0 are past the limit"),
+    ],
+    ids=lambda value: value[-24:],
+)
+def test_a_fault_is_named_with_its_line(tmp_path, text, message):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match=rf"a\.csv.*{message}"):
+        read_detections(tmp_path / "a.csv")
+
+
+def test_too_many_rows_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(text_table, "MAX_TABLE_ROWS", 10)
+    (tmp_path / "a").write_text(MOT * 10)
+    with pytest.raises(InputError, match="limit of 10 rows"):
+        read_detections(tmp_path / "a")
+
+
+@pytest.mark.parametrize("text", ["", "\n", CLEAN.splitlines()[0]])
+def test_a_file_with_no_rows_has_no_detections(tmp_path, text):
+    (tmp_path / "a").write_text(text)
+    assert len(read_detections(tmp_path / "a").detections_at(0)) == 0
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_objects_round_trip_with_epoch_stamps(tmp_path, with_ids):
+    random = np.random.default_rng(0)
+    stamps = 1_790_000_000_000_000_000 + 1000 * random.integers(0, 10**12, 7000)
+    labels = ["traffic light", '=a,"b"', "'-x"]
+    tracks = Tracks(random.uniform(0, 2000, (3, 4)), [0.99951, -0.3, 139], labels, [5, 1, 2**40])
+    with ObjectTableWriter(tmp_path / "a.csv", with_ids) as writer:
+        writer.write(Frame(stamp_ns=0), Tracks.empty())
+        for index, stamp_ns in enumerate(stamps.tolist(), 1):
+            writer.write(Frame(stamp_ns=stamp_ns, index=index), tracks)
+    table = read_object_table(tmp_path / "a.csv")
+    assert np.array_equal(table.stamps_ns[::3], stamps)
+    last = table.tracks_at(7000)
+    assert last.boxes == pytest.approx(tracks.boxes, abs=0.005)
+    assert (last.labels.tolist(), last.scores.tolist()) == (labels, tracks.scores.tolist())
+    assert last.ids.tolist() == (tracks.ids.tolist() if with_ids else [-1] * 3)
+
+
+def test_columns_may_be_reordered_and_added(tmp_path):
+    (tmp_path / "a").write_text("id,x1,y1,x2,y2,label,time,frame,range\n4,1,2,3,4,bus,0.5,5,\n")
+    table = read_object_table(tmp_path / "a")
+    assert (table.frames[0], table.times[0], table.ids[0], table.labels[0]) == (5, 0.5, 4, "bus")
+
+
+def test_text_never_becomes_a_formula(tmp_path):
+    with CsvWriter(tmp_path / "a.csv", list("abcdef")) as writer:
+        writer.write_row(["=1+1", " @x", "-1+2", "-1.5", -2, "a\r=b"])
+    rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))
+    assert rows[1] == ["'=1+1", "' @x", "'-1+2", "-1.5", "-2", "a =b"]
