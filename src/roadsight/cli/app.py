@@ -13,7 +13,10 @@ from rich.text import Text
 
 import roadsight
 from roadsight.cli.console import console, show_log, status_console
+from roadsight.cli.convert import convert
 from roadsight.cli.demo import demo
+from roadsight.cli.detect import detect
+from roadsight.cli.evaluate import evaluate
 from roadsight.cli.live import live
 from roadsight.cli.prepare import prepare
 from roadsight.cli.run import run
@@ -48,7 +51,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (demo, live, run):
     app.command()(_stoppable(_command))
-for _command in (prepare, settings):
+for _command in (detect, evaluate, convert, prepare, settings):
     app.command()(_command)
 app.add_typer(train, name="train")
 

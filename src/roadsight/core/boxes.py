@@ -29,6 +29,14 @@ def iou(first: Floats, second: Floats) -> Floats:
     return shared / np.maximum(areas(first)[:, None] + areas(second) - shared, _TINY_AREA)
 
 
+def paired_iou(first: Floats, second: Floats) -> Floats:
+    """(N,) intersection over union of each box with the one in the same row."""
+    sides = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
+    shared = np.maximum(sides[:, 0], 0.0) * np.maximum(sides[:, 1], 0.0)
+    overlap: Floats = shared / np.maximum(areas(first) + areas(second) - shared, _TINY_AREA)
+    return overlap
+
+
 def share_inside(inner: Floats, outer: Floats) -> Floats:
     """(N, M) share of each inner box's area that lies in each outer box."""
     return intersections(inner, outer) / np.maximum(areas(inner)[:, None], _TINY_AREA)

@@ -37,7 +37,7 @@ def predict(state: Floats, steps: float, position_std: Floats, velocity_std: Flo
 
 def correct(state: Floats, measured: Floats, measurement_std: Floats) -> Floats:
     position, velocity, position_variance, covariance, velocity_variance = state.swapaxes(0, 1)
-    spread = position_variance + measurement_std**2
+    spread = expected_variance(state, measurement_std)
     position_gain, velocity_gain = position_variance / spread, covariance / spread
     innovation = measured - position
     corrected = np.empty_like(state)
@@ -49,9 +49,6 @@ def correct(state: Floats, measured: Floats, measurement_std: Floats) -> Floats:
     return corrected
 
 
-def squared_mahalanobis(state: Floats, measured: Floats, measurement_std: Floats) -> Floats:
-    """(N, M) distances from each state's expected measurement to each of (M, 4) real ones."""
-    spread = state[:, POSITION_VARIANCE] + measurement_std**2
-    offsets = measured - state[:, POSITION, None]
-    distances: Floats = (offsets**2 @ (1 / spread)[:, :, None])[:, :, 0]
-    return distances
+def expected_variance(state: Floats, measurement_std: Floats) -> Floats:
+    """(N, 4) variance of each coordinate of the next measurement."""
+    return state[:, POSITION_VARIANCE] + measurement_std**2

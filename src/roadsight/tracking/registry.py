@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from roadsight.tracking.base import IdCounter, Tracker
+from roadsight.tracking.deepsort.settings import NO_APPEARANCE
 from roadsight.tracking.settings import TrackSettings
 
 
@@ -20,7 +21,10 @@ TRACKERS: dict[str, Callable[[TrackSettings, IdCounter], Tracker]] = {"deepsort"
 
 def check_tracker(settings: TrackSettings) -> None:
     """Raise at once for a model that `make_tracker` or the first image would fail to find."""
-    settings.deepsort.check()
+    if settings.deepsort.appearance != NO_APPEARANCE:
+        from roadsight.tracking.appearance import check_embedder
+
+        check_embedder(settings.deepsort.appearance)
 
 
 def make_tracker(settings: TrackSettings | None = None, ids: IdCounter | None = None) -> Tracker:

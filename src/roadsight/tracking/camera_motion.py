@@ -1,0 +1,82 @@
+"""How the camera's own motion moves boxes from one frame to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from roadsight.core.arrays import Floats
+from roadsight.core.frame import Frame
+from roadsight.tracking.image_flow import ImageFlow
+
+CameraMotionSource = Literal["auto", "odometry", "image", "none"]
+
+# A label's usual height in metres gives its depth. The share is how much of the parallax of a
+# standing object to apply: people walk, and are often seen in part, so their depth is unsure.
+_HEIGHT_AND_SHARE = {
+    "car": (1.55, 0.9),
+    "truck": (3.0, 0.9),
+    "bus": (3.0, 0.9),
+    "motorcycle": (1.75, 0.9),
+    "bicycle": (1.75, 0.9),
+    "person": (1.75, 0.4),
+}
+_PARALLAX_PER_METRE = {
+    label: share / height for label, (height, share) in _HEIGHT_AND_SHARE.items()
+}
+_MOST_GROWTH = 2.0  # in one frame; beyond it the object has passed the camera
+_FASTEST = 100.0  # metres a second; a longer step is a jump in the odometry
+
+
+class CameraMotion:
+    def __init__(self, source: CameraMotionSource) -> None:
+        self._from_odometry = source in ("auto", "odometry")
+        self._flow = ImageFlow() if source in ("auto", "image") else None
+        self._last_pose: Floats | None = None
+
+    def follow(
+        self, frame: Frame, dt: float, centres: Floats, heights: Floats, labels: Sequence[str]
+    ) -> tuple[Floats, Floats] | None:
+        """The (N, 2) new centres of boxes and their (N, 1) growth; None if the motion is unknown.
+
+        Call it with every frame, also when there is no box.
+        """
+        last_pose, pose = self._last_pose, self._camera_pose(frame)
+        self._last_pose = pose
+        if pose is not None and frame.calibration is not None:
+            if last_pose is None or not len(centres):
+                return None
+            to_now = pose[:3, :3].T
+            travel = to_now @ (last_pose[:3, 3] - pose[:3, 3])
+            if travel @ travel > (_FASTEST * dt) ** 2:
+                return None
+            turn = to_now @ last_pose[:3, :3]
+            return _reproject(frame.calibration.matrix, turn, travel, centres, heights, labels)
+        warp = self._flow.warp_to(frame.image) if self._flow else None
+        if warp is None:
+            return None
+        growth = np.full((len(centres), 1), np.hypot(*warp[0, :2]))
+        return centres @ warp[:, :2].T + warp[:, 2], growth
+
+    def _camera_pose(self, frame: Frame) -> Floats | None:
+        if not self._from_odometry or frame.ego_pose is None or frame.mount is None:
+            return None
+        return frame.ego_pose @ frame.mount
+
+
+def _reproject(
+    matrix: Floats,
+    turn: Floats,
+    travel: Floats,
+    centres: Floats,
+    heights: Floats,
+    labels: Sequence[str],
+) -> tuple[Floats, Floats]:
+    focal, middle = matrix.diagonal()[:2], matrix[:2, 2]
+    per_metre = np.array([_PARALLAX_PER_METRE.get(label, 0.0) for label in labels])
+    nearness = heights * per_metre / focal[1]  # one over the depth
+    rays = ((centres - middle) / focal) @ turn[:, :2].T + turn[:, 2] + nearness[:, None] * travel
+    growth = 1 / np.maximum(rays[:, 2:], 1 / _MOST_GROWTH)
+    return rays[:, :2] * growth * focal + middle, growth

@@ -1,0 +1,132 @@
+"""Which detection continues which track: the paper's cascade, and a joint cost for roads."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from roadsight.core import boxes as box_math
+from roadsight.core.arrays import Floats
+from roadsight.tracking import kalman
+from roadsight.tracking.assignment import Matching, Pairs
+from roadsight.tracking.deepsort.motion import MotionModel
+from roadsight.tracking.deepsort.settings import DeepSortSettings
+from roadsight.tracking.deepsort.table import TENTATIVE, Observations, TrackTable
+
+MAHALANOBIS_GATE = 9.4877  # 95% of the chi-square distribution with four degrees of freedom
+
+_WEAK = -0.5  # strength
+
+# The joint cost is twice a negative log-likelihood, less these bonuses in the same unit.
+_JOINT_LIMIT = 9.0
+_OVERLAP_BONUS = 6.5  # at an IoU of 1
+_STRENGTH_BONUS = 2.0
+_CONFIRMED_BONUS = 4.5
+_LOOKS_BONUS = 6.0  # at a cosine distance of 0
+_LOOKS_PENALTY = 6.0  # at most
+_TAIL = 4.0  # Student's degrees of freedom: boxes jump when something covers them
+_USUAL_VARIANCE = 0.01  # of a coordinate, in units of the box's size squared
+_REACH = 6.0  # standard deviations
+
+
+def match_by_cascade(
+    tracks: TrackTable, seen: Observations, motion: MotionModel, settings: DeepSortSettings
+) -> Matching:
+    """Confirmed tracks by looks, the most lately seen first; then the young ones by overlap."""
+    variance = _expected_variance(tracks, motion)
+    gated = _within_reach(tracks, seen, variance, MAHALANOBIS_GATE**0.5)
+    mahalanobis = _squared_errors(tracks, seen, gated, variance).sum(axis=1)
+    admissible = (mahalanobis <= MAHALANOBIS_GATE) & (tracks.ids[gated.tracks] != TENTATIVE)
+    gated, mahalanobis = gated.select(admissible), mahalanobis[admissible]
+
+    # Where there are no looks to compare, motion takes their place, scaled to the same gate.
+    weight, gate = settings.motion_weight, settings.max_cosine_distance
+    cosine = _cosine_distances(tracks, seen, gated)
+    cosine = np.where(np.isnan(cosine), gate * mahalanobis / MAHALANOBIS_GATE, cosine)
+    cost = np.where(cosine <= gate, weight * mahalanobis + (1 - weight) * cosine, np.inf)
+    limit = weight * MAHALANOBIS_GATE + (1 - weight) * gate
+
+    overlap = box_math.iou(motion.boxes(tracks.positions), seen.boxes)
+    seen_last_frame = (tracks.misses == 0)[:, None]  # as every tentative track was
+    young = Pairs.where(
+        seen_last_frame & (overlap > 0) & (tracks.families[:, None] == seen.families)
+    )
+
+    matching = Matching(len(tracks), len(seen.boxes))
+    misses = tracks.misses[gated.tracks]
+    for turn in _turns(seen, settings):
+        for age in np.unique(misses[misses < settings.max_age]):
+            matching.extend(gated, cost, limit, (misses == age) & turn[gated.detections])
+        matching.extend(
+            young, 1 - overlap[young], settings.max_iou_distance, turn[young.detections]
+        )
+    return matching
+
+
+def match_jointly(
+    tracks: TrackTable, seen: Observations, motion: MotionModel, settings: DeepSortSettings
+) -> Matching:
+    """One cost for all tracks. A long-lost track pays for its wide variance, which is what the
+    cascade stands in for."""
+    variance = _expected_variance(tracks, motion)
+    near = _within_reach(tracks, seen, variance, _REACH)
+    errors = _squared_errors(tracks, seen, near, variance)
+    vagueness = np.log(variance / (_USUAL_VARIANCE * motion.scale(tracks.positions) ** 2)).sum(
+        axis=1
+    )
+    track_cost = vagueness - _CONFIRMED_BONUS * (tracks.ids != TENTATIVE)
+    predicted = motion.boxes(tracks.positions)[near.tracks]
+    cost = (
+        (_TAIL + 1) * np.log1p(errors / _TAIL).sum(axis=1)
+        + track_cost[near.tracks]
+        - _OVERLAP_BONUS * box_math.paired_iou(predicted, seen.boxes[near.detections])
+        - _STRENGTH_BONUS * seen.strength[near.detections]
+    )
+    if seen.embeddings is not None:
+        unlikeness = _cosine_distances(tracks, seen, near) / max(settings.max_cosine_distance, 1e-6)
+        cost += np.nan_to_num(np.minimum(_LOOKS_BONUS * (unlikeness - 1), _LOOKS_PENALTY))
+
+    matching = Matching(len(tracks), len(seen.boxes))
+    for turn in _turns(seen, settings):
+        matching.extend(near, cost, _JOINT_LIMIT, turn[near.detections])
+    return matching
+
+
+ASSOCIATIONS = {"cascade": match_by_cascade, "joint": match_jointly}
+
+
+def _turns(seen: Observations, settings: DeepSortSettings) -> list[np.ndarray]:
+    """The detections of each pass."""
+    first = seen.strength > (_WEAK if settings.weak_pass else -np.inf)
+    return [first] if first.all() else [first, ~first]
+
+
+def _expected_variance(tracks: TrackTable, motion: MotionModel) -> Floats:
+    noise = motion.measurement_noise * motion.scale(tracks.positions)
+    return kalman.expected_variance(tracks.state, noise)
+
+
+def _within_reach(tracks: TrackTable, seen: Observations, variance: Floats, reach: float) -> Pairs:
+    """Pairs of one family whose centres lie within `reach` standard deviations on both axes."""
+    radius = reach * np.sqrt(variance[:, :2])
+    low, high = tracks.positions[:, :2] - radius, tracks.positions[:, :2] + radius
+    x, y = seen.coordinates[:, :2].T.copy()
+    inside = (x >= low[:, :1]) & (x <= high[:, :1]) & (y >= low[:, 1:]) & (y <= high[:, 1:])
+    return Pairs.where(inside & (tracks.families[:, None] == seen.families))
+
+
+def _squared_errors(
+    tracks: TrackTable, seen: Observations, pairs: Pairs, variance: Floats
+) -> Floats:
+    """(pairs, 4) in variances. Each row adds up to the squared Mahalanobis distance."""
+    offsets = seen.coordinates[pairs.detections] - tracks.positions[pairs.tracks]
+    return offsets**2 / variance[pairs.tracks]
+
+
+def _cosine_distances(tracks: TrackTable, seen: Observations, pairs: Pairs) -> Floats:
+    """NaN where the frame has no image, or the track has never had one."""
+    distances = np.full(len(pairs.tracks), np.nan)
+    if seen.embeddings is not None:
+        for place, gallery in enumerate(tracks.galleries[pairs.tracks]):
+            if gallery is not None:
+                distances[place] = gallery.distance(seen.embeddings[pairs.detections[place]])
+    return distances

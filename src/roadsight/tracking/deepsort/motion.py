@@ -1,0 +1,90 @@
+"""What the Kalman filter's four coordinates are, and how much each may change."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from roadsight.core import boxes as box_math
+from roadsight.core.arrays import Floats
+
+TIME_UNIT = 0.1  # seconds; the velocities and noises below are for one such step
+
+
+class MotionModel(ABC):
+    """The first two coordinates are the centre and the last is the height.
+
+    Each noise is a standard deviation for each coordinate, in units of `scale`.
+    """
+
+    sizes: slice  # the coordinates that are lengths in pixels
+    measurement_noise: Floats
+    position_noise: Floats
+    velocity_noise: Floats
+    first_position_noise: Floats
+    first_velocity_noise: Floats
+    missed_damping: Floats  # the share of each velocity that outlasts a missed step
+
+    @abstractmethod
+    def coordinates(self, boxes: Floats) -> Floats: ...
+
+    @abstractmethod
+    def boxes(self, coordinates: Floats) -> Floats: ...
+
+    @abstractmethod
+    def scale(self, coordinates: Floats) -> Floats: ...
+
+
+class PaperMotion(MotionModel):
+    """Centre, aspect ratio and height, with the noise of the authors' implementation."""
+
+    sizes = slice(3, 4)
+    measurement_noise = np.array([1 / 20, 1 / 20, 1e-1, 1 / 20])
+    position_noise = np.array([1 / 20, 1 / 20, 1e-2, 1 / 20])
+    velocity_noise = np.array([1 / 160, 1 / 160, 1e-5, 1 / 160])
+    first_position_noise = np.array([1 / 10, 1 / 10, 1e-2, 1 / 10])
+    first_velocity_noise = np.array([1 / 16, 1 / 16, 1e-5, 1 / 16])
+    missed_damping = np.ones(4)
+
+    def coordinates(self, boxes: Floats) -> Floats:
+        xyah = box_math.xyxy_to_cxcywh(boxes)
+        xyah[:, 2] /= xyah[:, 3]
+        return xyah
+
+    def boxes(self, coordinates: Floats) -> Floats:
+        cxcywh = coordinates.copy()
+        cxcywh[:, 2] *= cxcywh[:, 3]
+        return box_math.cxcywh_to_xyxy(cxcywh)
+
+    def scale(self, coordinates: Floats) -> Floats:
+        return coordinates[:, 3:] * np.array([1, 1, 0, 1]) + np.array([0, 0, 1, 0])
+
+
+class RoadMotion(MotionModel):
+    """Centre, width and height: a passing car's aspect changes fast, and it moves mostly sideways.
+
+    The noise was fitted to KITTI and MOT15; see docs/tracking.md.
+    """
+
+    sizes = slice(2, 4)
+    measurement_noise = np.array([0.12, 0.05, 0.16, 0.09])
+    position_noise = np.array([0.04, 0.02, 0.05, 0.025])
+    velocity_noise = np.array([0.015, 0.004, 0.01, 0.005])
+    first_position_noise = measurement_noise
+    first_velocity_noise = np.array([0.45, 0.08, 0.08, 0.06])
+    missed_damping = np.array([1.0, 1.0, 0.5, 0.5])  # a box shrinks as it goes behind another
+
+    _WIDTH_HEIGHT_TWICE = np.array([2, 3, 2, 3])
+
+    def coordinates(self, boxes: Floats) -> Floats:
+        return box_math.xyxy_to_cxcywh(boxes)
+
+    def boxes(self, coordinates: Floats) -> Floats:
+        return box_math.cxcywh_to_xyxy(coordinates)
+
+    def scale(self, coordinates: Floats) -> Floats:
+        return coordinates.take(self._WIDTH_HEIGHT_TWICE, axis=1)
+
+
+MOTION_MODELS = {"paper": PaperMotion(), "road": RoadMotion()}
