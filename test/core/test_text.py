@@ -10,6 +10,12 @@ def test_yaml_is_read_in_any_unicode_encoding(tmp_path, encoding):
     assert read_yaml(tmp_path / "a") == {"name": "día", "rate": 10}
 
 
+@pytest.mark.parametrize("text", ["a:\n\tb: 1", "a:\n\xa0\xa0b:\xa01"])
+def test_tabs_and_no_break_spaces_count_as_spaces(tmp_path, text):
+    (tmp_path / "a").write_bytes(text.encode())
+    assert read_yaml(tmp_path / "a") == {"a": {"b": 1}}
+
+
 def test_a_sequence_name_is_not_an_octal_number(tmp_path):
     (tmp_path / "a").write_text("sequence: 0017\nstart: 0")
     assert read_yaml(tmp_path / "a") == {"sequence": "0017", "start": 0}

@@ -40,7 +40,7 @@ def test_later_benchmarks_have_class_and_visibility(tmp_path):
 
 def test_seqinfo_is_read_as_people_save_it(tmp_path):
     info = tmp_path / "seqinfo.ini"
-    info.write_bytes("[SEQUENCE]\r\nNAME = ../a 5%\r\nframerate=29,97\r\n".encode("utf-16"))
+    info.write_bytes("[SEQUENCE]\r\nNAME = ../a 5%\r\nframerate=29,97 ; NTSC\r\n".encode("utf-16"))
     assert (MotSequence.find(tmp_path).name, MotSequence.find(tmp_path).rate) == ("a 5%", 29.97)
     info.write_text("[Sequence]\nframeRate=0\n")
     with pytest.raises(InputError, match="line 2: frameRate must be"):

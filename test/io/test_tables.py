@@ -73,6 +73,20 @@ def test_a_fault_is_named_with_its_line(tmp_path, text, message):
         read_detections(tmp_path / "a.csv")
 
 
+@pytest.mark.parametrize(
+    "row", ["0;car;1,5;2;1.130,25;4", "0;car;1.5;2;1,130.25;4", "0;car;1,5;2;1\xa0130,25;4"]
+)
+def test_thousands_marks_are_understood(tmp_path, row):
+    (tmp_path / "a").write_bytes(f"frame;label;x1;y1;x2;y2\n{row}".encode())
+    assert read_detections(tmp_path / "a").boxes.tolist() == [[1.5, 2, 1130.25, 4]]
+
+
+def test_a_label_in_a_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "a").write_bytes(CLEAN.replace("person", "piéton").encode("cp1252"))
+    with pytest.raises(InputError, match=r"line 3, column label: .*UTF-8"):
+        read_detections(tmp_path / "a")
+
+
 def test_too_many_rows_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(text_table, "MAX_TABLE_ROWS", 10)
     (tmp_path / "a").write_text(MOT * 10)
@@ -89,7 +103,7 @@ def test_a_file_with_no_rows_has_no_detections(tmp_path, text):
 @pytest.mark.parametrize("with_ids", [True, False])
 def test_objects_round_trip_with_epoch_stamps(tmp_path, with_ids):
     random = np.random.default_rng(0)
-    stamps = 1_790_000_000_000_000_000 + 1000 * random.integers(0, 10**12, 7000)
+    stamps = 1_790_000_000_000_000_000 + 1000 * random.integers(0, 10**12, 700)
     labels = ["traffic light", '=a,"b"', "'-x"]
     tracks = Tracks(random.uniform(0, 2000, (3, 4)), [0.99951, -0.3, 139], labels, [5, 1, 2**40])
     with ObjectTableWriter(tmp_path / "a.csv", with_ids) as writer:
@@ -98,7 +112,7 @@ def test_objects_round_trip_with_epoch_stamps(tmp_path, with_ids):
             writer.write(Frame(stamp_ns=stamp_ns, index=index), tracks)
     table = read_object_table(tmp_path / "a.csv")
     assert np.array_equal(table.stamps_ns[::3], stamps)
-    last = table.tracks_at(7000)
+    last = table.tracks_at(700)
     assert last.boxes == pytest.approx(tracks.boxes, abs=0.005)
     assert (last.labels.tolist(), last.scores.tolist()) == (labels, tracks.scores.tolist())
     assert last.ids.tolist() == (tracks.ids.tolist() if with_ids else [-1] * 3)

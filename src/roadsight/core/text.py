@@ -52,6 +52,7 @@ def read_yaml(path: Path) -> Any:
 
 def parse_yaml(text: str, path: Path) -> Any:
     """Plain data only: a YAML tag never builds an object."""
+    text = _with_plain_spaces(text)
     try:
         _check_depth(text, path)
         return yaml.load(text, Loader=_Loader)
@@ -70,6 +71,14 @@ def _encoding_of(head: bytes) -> str:
     if head[:1] == b"\0" and head[1:2] != b"\0":
         return "utf-16-be"
     return "utf-8-sig"
+
+
+def _with_plain_spaces(text: str) -> str:
+    """Web pages leave no-break spaces in YAML, and editors tabs. Mixed indents stay an error."""
+    text = re.sub(r"(?m)(?:^|(?<=[:,-]))[ \xa0]+", lambda run: " " * len(run[0]), text)
+    if re.search(r"(?m)^\t* +\S", text):
+        return text
+    return re.sub(r"(?m)^\t+", lambda run: "  " * len(run[0]), text)
 
 
 def _check_depth(text: str, path: Path) -> None:

@@ -101,7 +101,7 @@ def _open(kind: str, settings: CameraSettings, need_images: bool) -> Source:
     if kind == "bag":
         from roadsight.io.bags import BagSource
 
-        return BagSource(path, settings)
+        return BagSource(path, settings, need_images)
     if kind == "video":
         from roadsight.io.video import VideoSource
 

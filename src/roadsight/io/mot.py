@@ -137,7 +137,7 @@ def _read_sequence(folder: Path) -> MotSequence:
     text = read_short_text(path) if path.is_file() else ""
     entries: dict[str, tuple[int, str]] = {}
     for number, line in enumerate(text.split("\n"), 1):
-        if entry := re.match(r"\s*(\w+)\s*[=:](.*)", line):
+        if entry := re.match(r"\s*(\w+)\s*[=:](.*)", re.split(r"\s[#;]", line)[0]):
             entries[entry[1].lower()] = number, entry[2].strip(" \t\"'")
 
     def text_of(key: str) -> str:

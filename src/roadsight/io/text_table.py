@@ -22,9 +22,10 @@ MAX_TEXT_CHARACTERS = 200  # of a label: every row of an array of text is as wid
 _SPACES = " "
 _DELIMITERS = (";", ",", "\t", "|", _SPACES)
 _SAMPLE_LINES = 50
-_CHUNK_LINES = 20_000
+_CHUNK_LINES = 500  # few enough to stay in the processor's cache
 _LARGEST_WHOLE = 2**53  # beyond it a float skips whole numbers
 _NUMBER = re.compile(r"\s*[-+]?(\d+([.,]\d*)?|[.,]\d+)([eE][-+]?\d+)?\s*")
+_GROUPED_NUMBER = re.compile(r"[-+]?\d{1,3}([.,'\s])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")  # 1,130.00
 
 _Line = tuple[int, str]  # its number, from 1, and its text
 
@@ -161,7 +162,7 @@ class TextTable:
         try:
             return {at: np.array(column, dtype=np.float64) for at, column in cells.items()}
         except ValueError:
-            has_points = any("." in "".join(column) for column in cells.values())
+            has_points = any(_decimal_mark(c) == "." for column in cells.values() for c in column)
             return {at: self._parse_slowly(cells[at], lines, at, has_points) for at in cells}
 
     def _parse_slowly(
@@ -169,12 +170,12 @@ class TextTable:
     ) -> Floats:
         values = []
         for line, cell in zip(lines, column, strict=True):
-            if has_points and "," in cell:
+            if has_points and _decimal_mark(cell) == ",":
                 raise self._cell_error(
                     line, at, f"{cell[:40]!r} is ambiguous beside decimal points; use one mark"
                 )
             try:
-                values.append(float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-")))
+                values.append(_as_float(cell))
             except ValueError:
                 cause = f"{cell[:40]!r} is not a number" if cell.strip() else "a number is missing"
                 raise self._cell_error(line, at, cause) from None
@@ -185,6 +186,9 @@ class TextTable:
         if len(longest) > MAX_TEXT_CHARACTERS:
             cause = f"past the limit of {MAX_TEXT_CHARACTERS} characters"
             raise self._cell_error(lines[column.index(longest)], at, cause)
+        if "\N{REPLACEMENT CHARACTER}" in "".join(column):
+            row = next(n for n, cell in enumerate(column) if "\N{REPLACEMENT CHARACTER}" in cell)
+            raise self._cell_error(lines[row], at, "unknown encoding; save the file as UTF-8")
         return np.array([cell.strip() for cell in column], dtype=np.str_)
 
     def _cell_error(self, line: int, at: int, cause: str) -> InputError:
@@ -194,6 +198,17 @@ class TextTable:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
+
+
+def _decimal_mark(cell: str) -> str:
+    return max(".", ",", key=cell.rfind) if "." in cell or "," in cell else ""
+
+
+def _as_float(cell: str) -> float:
+    text = cell.strip().replace("\N{MINUS SIGN}", "-")
+    if grouped := _GROUPED_NUMBER.fullmatch(text):
+        text = text.replace(grouped[1], "")
+    return float(text.replace(",", "."))
 
 
 def _count_numbers(cells: list[str]) -> int:
