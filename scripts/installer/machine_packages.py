@@ -16,18 +16,9 @@ _MODULES = {
     "torchvision": "torchvision",
 }
 # Their pinned releases need a newer NumPy than ROS has, so pip chooses them to fit.
-_FOLLOWING_NUMPY = {
-    "contourpy",
-    "matplotlib",
-    "nncf",
-    "opencv-python",
-    "pycocotools",
-    "scikit-learn",
-    "scipy",
-}
-# trackeval asks for NumPy 2 and opencv-python, but runs on any NumPy and any cv2.
-_LOOSE = "trackeval"
-_LOOSE_NEEDS = ["matplotlib", "pillow", "pycocotools", "tabulate"]
+_FOLLOWING_NUMPY = {"contourpy", "matplotlib", "opencv-python", "scikit-learn", "scipy"}
+# These ask for a newer NumPy too, or for PyPI's OpenCV, but run without.
+_OVERASKING = {"nncf", "trackeval"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +26,6 @@ class Plan:
     requirements: list[str]
     kept: list[str]  # constraints that hold the machine's versions
     pins: list[str]  # constraints for the rest, to be dropped if they clash with those
-    without_dependencies: list[str]
 
 
 def find_kept() -> dict[str, str | None]:
@@ -47,25 +37,40 @@ def find_needs(kept: Mapping[str, str | None]) -> list[str]:
     return [need for name in kept if kept[name] for need in metadata.requires(name) or []]
 
 
+def overasking_pins(pins: Iterable[str]) -> list[str]:
+    """To be installed without their dependencies; `needed_names` gives those."""
+    return [pin for pin in pins if _name(pin) in _OVERASKING]
+
+
+def needed_names(distributions: Iterable[metadata.Distribution]) -> set[str]:
+    """What the overasking ones among `distributions` depend on, less the versions."""
+    return {
+        _name(need)
+        for distribution in distributions
+        if distribution.name in _OVERASKING
+        for need in distribution.requires or []
+        if "extra ==" not in need
+    }
+
+
 def make_plan(
     requirements: Iterable[str],
     pins: Iterable[str],
     kept: Mapping[str, str | None],
     needs_of_kept: Iterable[str],
 ) -> Plan:
-    pins = [line for line in pins if line.strip() and not line.lstrip().startswith("#")]
+    pins = [line for line in pins if _name(line)]
     unpinned = {*kept, *(_name(need) for need in needs_of_kept if "extra ==" not in need)}
     if "numpy" in kept:
         unpinned |= _FOLLOWING_NUMPY
     if "torch" in kept:
         unpinned |= {"torchvision"}
         pins = [pin for pin in pins if not pin.startswith(("cuda-", "nvidia-"))]
-    wanted = [line for line in requirements if _name(line) not in {*kept, _LOOSE}]
+    wanted = [line for line in requirements if _name(line) not in {*kept, *_OVERASKING}]
     return Plan(
-        requirements=[re.sub(r';\s*extra == "\w+"$', "", line) for line in wanted] + _LOOSE_NEEDS,
+        requirements=[re.sub(r';\s*extra == "\w+"$', "", line) for line in wanted],
         kept=[f"{name}=={version}" for name, version in kept.items() if version],
         pins=[pin for pin in pins if _name(pin) not in unpinned],
-        without_dependencies=[pin for pin in pins if _name(pin) == _LOOSE],
     )
 
 

@@ -53,19 +53,20 @@ def _install_beside_machine(
     environment: Environment, pins: Path, kept: Mapping[str, str | None]
 ) -> None:
     print(f"    keeping {', '.join(kept)}", flush=True)
-    (roadsight,) = metadata.distributions(name="roadsight", path=[str(environment.site_packages)])
-    plan = machine_packages.make_plan(
-        roadsight.requires or [],
-        pins.read_text().splitlines(),
-        kept,
-        machine_packages.find_needs(kept),
-    )
     _remove_shadows(environment, kept)
+    pinned = pins.read_text().splitlines()
+    _pip_install(environment, "--no-deps", *machine_packages.overasking_pins(pinned))
+
+    path = [str(environment.site_packages)]
+    (roadsight,) = metadata.distributions(name="roadsight", path=path)
+    needed = machine_packages.needed_names(metadata.distributions(path=path))
+    requirements = [*(roadsight.requires or []), *sorted(needed)]
+    plan = machine_packages.make_plan(requirements, pinned, kept, machine_packages.find_needs(kept))
 
     def install_within(constraints: list[str]) -> None:
-        path = environment.stamps / "constraints.txt"
-        path.write_text("\n".join(constraints))
-        options = ["--prefer-binary", "--no-warn-conflicts", "--constraint", path]
+        file = environment.stamps / "constraints.txt"
+        file.write_text("\n".join(constraints))
+        options = ["--prefer-binary", "--no-warn-conflicts", "--constraint", file]
         _pip_install(environment, *options, *plan.requirements)
 
     try:
@@ -75,7 +76,6 @@ def _install_beside_machine(
             raise
         print("    the pinned versions do not fit those: taking the newest that do", flush=True)
         install_within(plan.kept)
-    _pip_install(environment, "--no-deps", *plan.without_dependencies)
 
 
 def _remove_shadows(environment: Environment, kept: Mapping[str, str | None]) -> None:

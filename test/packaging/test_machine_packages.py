@@ -5,7 +5,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 
-from installer.machine_packages import find_kept, make_plan
+from installer.machine_packages import find_kept, make_plan, needed_names, overasking_pins
 
 PINS = (Path(__file__).resolve().parents[2] / "requirements/pins.txt").read_text().splitlines()
 JETSON = {
@@ -21,7 +21,8 @@ def names(lines):
 
 
 def plan_for(kept, needs=()):
-    return make_plan(metadata.requires("roadsight"), PINS, kept, needs)
+    requirements = [*metadata.requires("roadsight"), *needed_names(metadata.distributions())]
+    return make_plan(requirements, PINS, kept, needs)
 
 
 def test_a_jetsons_own_builds_are_held_and_never_asked_for():
@@ -35,7 +36,7 @@ def test_a_jetsons_own_builds_are_held_and_never_asked_for():
 def test_trackeval_cannot_bring_its_numpy_and_opencv():
     plan = plan_for(JETSON)
     assert "trackeval" not in names(plan.requirements)
-    assert names(plan.without_dependencies) == {"trackeval"}
+    assert "trackeval" in names(overasking_pins(PINS))
     its_needs = names(metadata.requires("trackeval"))
     assert its_needs - names(plan.requirements) == {"numpy", "opencv-python"}
 
