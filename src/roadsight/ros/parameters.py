@@ -16,13 +16,14 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from roadsight.core.errors import RoadsightError
+from roadsight.core.errors import RoadsightError, SettingsError
 from roadsight.core.settings import Declaration, SettingsGroup
 from roadsight.settings import check_format_version
 
 _Settings = TypeVar("_Settings", bound=SettingsGroup)
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_LAST_OCTAL_DIGIT = 7
 
 _log = logging.getLogger(__name__)
 
@@ -56,10 +57,19 @@ class Parameters(Generic[_Settings]):
             if key == "format_version":
                 check_format_version(parameter.value)
             elif difflib.get_close_matches(key, self._declarations, n=1, cutoff=0.8):
-                overrides[key] = parameter.value
+                overrides[key] = self._unambiguous(key, parameter.value)
             else:
                 _log.warning("%s has no parameter %r, and ignores it", node.get_name(), key)
         return overrides
+
+    def _unambiguous(self, key: str, value: Any) -> Any:
+        """ROS reads a bare 0017 as the octal number 15, which is another KITTI sequence."""
+        declared = self._declarations.get(key)
+        if declared and declared.kind is str and type(value) is int and value > _LAST_OCTAL_DIGIT:
+            raise SettingsError(
+                f"ROS read {key} as the number {value}; quote it: {key}:=\"'0017'\""
+            )
+        return value
 
     def _on_set(self, parameters: Sequence[Parameter]) -> SetParametersResult:
         changes = {p.name: p.value for p in parameters if p.name in self._declarations}

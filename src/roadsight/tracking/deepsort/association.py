@@ -19,6 +19,7 @@ _WEAK = -0.5  # strength
 # The joint cost is twice a negative log-likelihood, less these bonuses in the same unit.
 _JOINT_LIMIT = 9.0
 _OVERLAP_BONUS = 6.5  # at an IoU of 1
+_SURE_OVERLAP = 0.7  # always allows a match, so that a steady object counts however weak it is
 _STRENGTH_BONUS = 2.0
 _CONFIRMED_BONUS = 4.5
 _LOOKS_BONUS = 6.0  # at a cosine distance of 0
@@ -75,15 +76,17 @@ def match_jointly(
     )
     track_cost = vagueness - _CONFIRMED_BONUS * (tracks.ids != TENTATIVE)
     predicted = motion.boxes(tracks.positions)[near.tracks]
+    overlap = box_math.paired_iou(predicted, seen.boxes[near.detections])
     cost = (
         (_TAIL + 1) * np.log1p(errors / _TAIL).sum(axis=1)
         + track_cost[near.tracks]
-        - _OVERLAP_BONUS * box_math.paired_iou(predicted, seen.boxes[near.detections])
+        - _OVERLAP_BONUS * overlap
         - _STRENGTH_BONUS * seen.strength[near.detections]
     )
     if seen.embeddings is not None:
         unlikeness = _cosine_distances(tracks, seen, near) / max(settings.max_cosine_distance, 1e-6)
         cost += np.nan_to_num(np.minimum(_LOOKS_BONUS * (unlikeness - 1), _LOOKS_PENALTY))
+    np.minimum(cost, _JOINT_LIMIT, out=cost, where=overlap > _SURE_OVERLAP)
 
     matching = Matching(len(tracks), len(seen.boxes))
     for turn in _turns(seen, settings):

@@ -34,7 +34,7 @@ class DeepSortSettings(SettingsGroup):
     )
     appearance: str = setting(
         "wide_residual",
-        "The embedding: wide_residual, histogram, a model from `train reid`, or none.",
+        "The embedding: wide_residual, color_histogram, a model from `train reid`, or none.",
     )
     gallery_size: int = setting(100, "Embeddings kept for each track.", within=(1, 1000))
     max_cosine_distance: float = setting(

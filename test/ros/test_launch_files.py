@@ -1,0 +1,46 @@
+import shutil
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="needs ROS's launch tools, which PyPI's wheels lack")
+if not shutil.which("ros2"):
+    pytest.skip("needs the ros2 command", allow_module_level=True)
+
+from sensor_msgs.msg import CompressedImage
+from support.ros import wait_for
+from vision_msgs.msg import Detection2DArray
+
+
+def launch(name, **arguments):
+    pairs = [f"{key}:={value}" for key, value in arguments.items()]
+    return ["ros2", "launch", "roadsight", f"{name}.launch.py", *pairs]
+
+
+def test_replay_plays_every_frame_and_ends(shared_data, probe, start, namespace):
+    tracks = probe.listen(Detection2DArray, "tracks")
+    kitti = shared_data / "kitti"
+    process = start(launch("replay", input=kitti, sequence="0017", end=0.45, namespace=namespace))
+
+    assert process.wait() == 0
+    assert "Traceback" not in process.output
+    assert len(tracks) == 5
+    assert tracks[-1].detections[0].results[0].hypothesis.class_id == "person"
+
+
+def test_vehicle_hears_an_existing_topic(shared_data, probe, start, namespace):
+    tracks = probe.listen(Detection2DArray, "tracks")
+    driver = probe.publisher(CompressedImage, "front/image/compressed")
+    jpeg = (shared_data / "kitti" / "image_02" / "0000" / "000000.jpg").read_bytes()
+    probe.node.create_timer(0.2, lambda: driver.publish(CompressedImage(format="jpeg", data=jpeg)))
+    process = start(launch("vehicle", input=f"{namespace}/front/image", namespace=namespace))
+
+    wait_for(lambda: len(tracks) > 2, "tracks")
+    assert process.stop() == 0
+    assert "Traceback" not in process.output
+    assert {found.id for found in tracks[0].detections} & {f.id for f in tracks[2].detections}
+
+
+def test_a_bad_argument_names_the_choices(start):
+    process = start(launch("vehicle", tracker="sort"))
+    assert process.wait() != 0
+    assert "choose from: deepsort" in process.output
