@@ -41,7 +41,7 @@ choose_python() {
         condition='sys.version_info >= (3, 10) and __import__("rclpy.node")'
         wanted="Python 3.10 or later that imports the rclpy of $ros"
     else
-        candidates=(.venv/bin/python python3 /usr/bin/python3 python3.{13..10})
+        candidates=(.venv-*-pypi/bin/python .venv/bin/python python3 /usr/bin/python3 python3.{13..10})
         condition='(3, 10) <= sys.version_info < (3, 14)'
         wanted="Python 3.10 to 3.13, which ROS from PyPI needs"
     fi
@@ -50,7 +50,7 @@ choose_python() {
     for candidate in "${candidates[@]}"; do
         python_where "$candidate" "$condition" && return
     done
-    stop "found no $wanted (tried ${candidates[*]}). Name one in ROADSIGHT_PYTHON."
+    stop "found no $wanted. Name one in ROADSIGHT_PYTHON."
 }
 
 has_library() {
