@@ -12,6 +12,7 @@ import typer
 from rich.text import Text
 
 import roadsight
+from roadsight.cli.batch import batch
 from roadsight.cli.console import console, show_log, status_console
 from roadsight.cli.convert import convert
 from roadsight.cli.demo import demo
@@ -51,7 +52,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
 for _command in (demo, live, run):
     app.command()(_stoppable(_command))
-for _command in (detect, evaluate, convert, prepare, settings):
+for _command in (detect, evaluate, batch, convert, prepare, settings):
     app.command()(_command)
 app.add_typer(train, name="train")
 

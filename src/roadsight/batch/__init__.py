@@ -1,0 +1,1 @@
+"""Runs and scores many recordings with many settings, on Ray."""
