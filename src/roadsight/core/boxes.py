@@ -48,6 +48,18 @@ def clip(boxes: Floats, size: tuple[int, int]) -> Floats:
     return np.minimum(np.maximum(boxes, 0.0), (width, height, width, height))
 
 
+def enlarge(boxes: Floats, margin: float | Floats) -> Floats:
+    """Grow each side outward by `margin` times the box's width or height; a number or (N, 1)."""
+    growth = (boxes[:, 2:] - boxes[:, :2]) * margin
+    return np.concatenate([boxes[:, :2] - growth, boxes[:, 2:] + growth], axis=1)
+
+
+def corner_scales(boxes: Floats) -> Floats:
+    """(N, 4) width, height, width, height: the natural unit of each coordinate."""
+    sides = boxes[:, 2:] - boxes[:, :2]
+    return np.concatenate([sides, sides], axis=1)
+
+
 def xyxy_to_cxcywh(boxes: Floats) -> Floats:
     return np.concatenate([(boxes[:, :2] + boxes[:, 2:]) / 2, boxes[:, 2:] - boxes[:, :2]], axis=1)
 

@@ -58,6 +58,9 @@ class Matching:
         self._detection_of[tracks[chosen]] = detections[chosen]
         self.free_detections[detections[chosen]] = False
 
+    def unmatched_detections(self) -> Ints:
+        return np.flatnonzero(self.free_detections)
+
     def pairs(self) -> Pairs:
         tracks = np.flatnonzero(self._detection_of != _UNMATCHED)
         return Pairs(tracks, self._detection_of[tracks])

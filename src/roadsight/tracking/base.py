@@ -11,6 +11,8 @@ from roadsight.core.frame import Frame
 from roadsight.core.objects import Detections, Tracks
 from roadsight.core.timeline import Timeline
 
+TIME_UNIT = 0.1  # seconds; trackers' velocities and noises are for one such step
+
 
 class IdCounter:
     """Hands out rising ids. A tracker that replaces another takes over its counter."""

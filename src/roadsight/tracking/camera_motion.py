@@ -36,6 +36,10 @@ class CameraMotion:
         self._flow = ImageFlow() if source in ("auto", "image") else None
         self._last_pose: Floats | None = None
 
+    @property
+    def uses_images(self) -> bool:
+        return self._flow is not None
+
     def follow(
         self, frame: Frame, dt: float, centres: Floats, heights: Floats, labels: Sequence[str]
     ) -> tuple[Floats, Floats] | None:
@@ -59,6 +63,15 @@ class CameraMotion:
             return None
         growth = np.full((len(centres), 1), np.hypot(*warp[0, :2]))
         return centres @ warp[:, :2].T + warp[:, 2], growth
+
+    def follow_boxes(self, frame: Frame, dt: float, boxes: Floats, labels: Sequence[str]) -> Floats:
+        """The same for corners. Boxes stay where they are if the motion is unknown."""
+        half = (boxes[:, 2:] - boxes[:, :2]) / 2
+        moved = self.follow(frame, dt, boxes[:, :2] + half, 2 * half[:, 1], labels)
+        if moved is None:
+            return boxes
+        centres, growth = moved
+        return np.concatenate([centres - half * growth, centres + half * growth], axis=1)
 
     def _camera_pose(self, frame: Frame) -> Floats | None:
         if not self._from_odometry or frame.ego_pose is None or frame.mount is None:

@@ -58,12 +58,17 @@ class WideResidualNetwork(nn.Module):
             if tensor.is_floating_point()
         }
 
+    def first_layers(self, images: Tensor) -> Tensor:
+        """(N, width, H / 4, W / 4) after three convolutions, from (N, H, W, 3) BGR bytes."""
+        mean = torch.tensor(architecture.PIXEL_MEAN, device=images.device)
+        deviation = torch.tensor(architecture.PIXEL_DEVIATION, device=images.device)
+        maps: Tensor = self.stem(((images - mean) / deviation).permute(0, 3, 1, 2))
+        maps = self.blocks[0](torch.relu_(functional.max_pool2d(maps, 3, stride=2, padding=1)))
+        return maps
+
     def forward(self, crops: Tensor) -> Tensor:
         """(N, 128) unit rows from (N, 128, 64, 3) BGR bytes."""
-        mean = torch.tensor(architecture.PIXEL_MEAN, device=crops.device)
-        deviation = torch.tensor(architecture.PIXEL_DEVIATION, device=crops.device)
-        maps = self.stem(((crops - mean) / deviation).permute(0, 3, 1, 2))
-        maps = self.blocks(torch.relu_(functional.max_pool2d(maps, 3, stride=2, padding=1)))
+        maps = self.blocks[1:](self.first_layers(crops))
         parts = functional.avg_pool2d(maps, architecture.POOL).reshape(len(crops), -1, 1, 1)
         return functional.normalize(self.head(parts).flatten(1).float())
 

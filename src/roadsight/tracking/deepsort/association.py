@@ -5,16 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from roadsight.core import boxes as box_math
-from roadsight.core.arrays import Floats
+from roadsight.core.arrays import Floats, Mask
 from roadsight.tracking import kalman
 from roadsight.tracking.assignment import Matching, Pairs
 from roadsight.tracking.deepsort.motion import MotionModel
 from roadsight.tracking.deepsort.settings import DeepSortSettings
-from roadsight.tracking.deepsort.table import TENTATIVE, Observations, TrackTable
+from roadsight.tracking.deepsort.table import Measurements, TrackTable
 
 MAHALANOBIS_GATE = 9.4877  # 95% of the chi-square distribution with four degrees of freedom
-
-_WEAK = -0.5  # strength
 
 # The joint cost is twice a negative log-likelihood, less these bonuses in the same unit.
 _JOINT_LIMIT = 9.0
@@ -30,13 +28,13 @@ _REACH = 6.0  # standard deviations
 
 
 def match_by_cascade(
-    tracks: TrackTable, seen: Observations, motion: MotionModel, settings: DeepSortSettings
+    tracks: TrackTable, seen: Measurements, motion: MotionModel, settings: DeepSortSettings
 ) -> Matching:
     """Confirmed tracks by looks, the most lately seen first; then the young ones by overlap."""
     variance = _expected_variance(tracks, motion)
     gated = _within_reach(tracks, seen, variance, MAHALANOBIS_GATE**0.5)
     mahalanobis = _squared_errors(tracks, seen, gated, variance).sum(axis=1)
-    admissible = (mahalanobis <= MAHALANOBIS_GATE) & (tracks.ids[gated.tracks] != TENTATIVE)
+    admissible = (mahalanobis <= MAHALANOBIS_GATE) & tracks.confirmed[gated.tracks]
     gated, mahalanobis = gated.select(admissible), mahalanobis[admissible]
 
     # Where there are no looks to compare, motion takes their place, scaled to the same gate.
@@ -46,25 +44,23 @@ def match_by_cascade(
     cost = np.where(cosine <= gate, weight * mahalanobis + (1 - weight) * cosine, np.inf)
     limit = weight * MAHALANOBIS_GATE + (1 - weight) * gate
 
-    overlap = box_math.iou(motion.boxes(tracks.positions), seen.boxes)
-    seen_last_frame = (tracks.misses == 0)[:, None]  # as every tentative track was
-    young = Pairs.where(
-        seen_last_frame & (overlap > 0) & (tracks.families[:, None] == seen.families)
-    )
+    touching, overlap = seen.overlapping(motion.boxes(tracks.positions), tracks.families)
+    young = (
+        tracks.misses[touching.tracks] == 0
+    )  # seen in the last frame, as every tentative one was
 
-    matching = Matching(len(tracks), len(seen.boxes))
+    matching = Matching(len(tracks), len(seen))
     misses = tracks.misses[gated.tracks]
     for turn in _turns(seen, settings):
         for age in np.unique(misses[misses < settings.max_age]):
             matching.extend(gated, cost, limit, (misses == age) & turn[gated.detections])
-        matching.extend(
-            young, 1 - overlap[young], settings.max_iou_distance, turn[young.detections]
-        )
+        among = young & turn[touching.detections]
+        matching.extend(touching, 1 - overlap, settings.max_iou_distance, among)
     return matching
 
 
 def match_jointly(
-    tracks: TrackTable, seen: Observations, motion: MotionModel, settings: DeepSortSettings
+    tracks: TrackTable, seen: Measurements, motion: MotionModel, settings: DeepSortSettings
 ) -> Matching:
     """One cost for all tracks. A long-lost track pays for its wide variance, which is what the
     cascade stands in for."""
@@ -74,7 +70,7 @@ def match_jointly(
     vagueness = np.log(variance / (_USUAL_VARIANCE * motion.scale(tracks.positions) ** 2)).sum(
         axis=1
     )
-    track_cost = vagueness - _CONFIRMED_BONUS * (tracks.ids != TENTATIVE)
+    track_cost = vagueness - _CONFIRMED_BONUS * tracks.confirmed
     predicted = motion.boxes(tracks.positions)[near.tracks]
     overlap = box_math.paired_iou(predicted, seen.boxes[near.detections])
     cost = (
@@ -88,7 +84,7 @@ def match_jointly(
         cost += np.nan_to_num(np.minimum(_LOOKS_BONUS * (unlikeness - 1), _LOOKS_PENALTY))
     np.minimum(cost, _JOINT_LIMIT, out=cost, where=overlap > _SURE_OVERLAP)
 
-    matching = Matching(len(tracks), len(seen.boxes))
+    matching = Matching(len(tracks), len(seen))
     for turn in _turns(seen, settings):
         matching.extend(near, cost, _JOINT_LIMIT, turn[near.detections])
     return matching
@@ -97,10 +93,9 @@ def match_jointly(
 ASSOCIATIONS = {"cascade": match_by_cascade, "joint": match_jointly}
 
 
-def _turns(seen: Observations, settings: DeepSortSettings) -> list[np.ndarray]:
+def _turns(seen: Measurements, settings: DeepSortSettings) -> list[Mask]:
     """The detections of each pass."""
-    first = seen.strength > (_WEAK if settings.weak_pass else -np.inf)
-    return [first] if first.all() else [first, ~first]
+    return seen.strong_then_weak() if settings.weak_pass else [np.ones(len(seen), dtype=bool)]
 
 
 def _expected_variance(tracks: TrackTable, motion: MotionModel) -> Floats:
@@ -108,7 +103,7 @@ def _expected_variance(tracks: TrackTable, motion: MotionModel) -> Floats:
     return kalman.expected_variance(tracks.state, noise)
 
 
-def _within_reach(tracks: TrackTable, seen: Observations, variance: Floats, reach: float) -> Pairs:
+def _within_reach(tracks: TrackTable, seen: Measurements, variance: Floats, reach: float) -> Pairs:
     """Pairs of one family whose centres lie within `reach` standard deviations on both axes."""
     radius = reach * np.sqrt(variance[:, :2])
     low, high = tracks.positions[:, :2] - radius, tracks.positions[:, :2] + radius
@@ -118,14 +113,14 @@ def _within_reach(tracks: TrackTable, seen: Observations, variance: Floats, reac
 
 
 def _squared_errors(
-    tracks: TrackTable, seen: Observations, pairs: Pairs, variance: Floats
+    tracks: TrackTable, seen: Measurements, pairs: Pairs, variance: Floats
 ) -> Floats:
     """(pairs, 4) in variances. Each row adds up to the squared Mahalanobis distance."""
     offsets = seen.coordinates[pairs.detections] - tracks.positions[pairs.tracks]
     return offsets**2 / variance[pairs.tracks]
 
 
-def _cosine_distances(tracks: TrackTable, seen: Observations, pairs: Pairs) -> Floats:
+def _cosine_distances(tracks: TrackTable, seen: Measurements, pairs: Pairs) -> Floats:
     """NaN where the frame has no image, or the track has never had one."""
     distances = np.full(len(pairs.tracks), np.nan)
     if seen.embeddings is not None:

@@ -9,13 +9,11 @@ import numpy as np
 from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Floats
 
-TIME_UNIT = 0.1  # seconds; the velocities and noises below are for one such step
-
 
 class MotionModel(ABC):
     """The first two coordinates are the centre and the last is the height.
 
-    Each noise is a standard deviation for each coordinate, in units of `scale`.
+    Each noise is a standard deviation for each coordinate, in units of `scale`, for one time unit.
     """
 
     sizes: slice  # the coordinates that are lengths in pixels

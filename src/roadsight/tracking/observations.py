@@ -1,0 +1,68 @@
+"""A frame's detections, with what every tracker wants to know about them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from roadsight.core import boxes as box_math
+from roadsight.core.arrays import Floats, Ints, Labels, Mask
+from roadsight.core.objects import Detections
+from roadsight.tracking.assignment import Pairs
+from roadsight.tracking.kinds import families_of
+from roadsight.tracking.score_scale import ScoreScale
+
+# A box's strength is zero at this standing in its label's range of scores.
+_NEUTRAL_STANDING = 0.7
+_STRENGTH_PER_STANDING = 4.0
+_WEAK = -0.5  # strength
+
+
+@dataclass(eq=False)
+class Observations:
+    boxes: Floats
+    scores: Floats
+    labels: Labels
+    strength: Floats  # from -2.8 for its label's lowest scores to 1.2 for its highest
+    families: Ints
+    places: Ints  # of each label in its family
+
+    def __len__(self) -> int:
+        return len(self.boxes)
+
+    def strong_then_weak(self) -> list[Mask]:
+        """The detections of each of two passes, so that a weak box cannot take a strong one's track."""
+        strong = self.strength > _WEAK
+        return [strong] if strong.all() else [strong, ~strong]
+
+    def overlapping(
+        self, boxes: Floats, families: Ints, margin: float = 0.0
+    ) -> tuple[Pairs, Floats]:
+        """The pairs of one family that overlap, and their IoU.
+
+        With a `margin`, both boxes first grow by that share of their size on every side.
+        """
+        own = self.boxes
+        if margin:
+            boxes, own = box_math.enlarge(boxes, margin), box_math.enlarge(own, margin)
+        x1, y1, x2, y2 = own.T.copy()
+        meet = (
+            (boxes[:, :1] < x2) & (boxes[:, 1:2] < y2) & (boxes[:, 2:3] > x1) & (boxes[:, 3:] > y1)
+        )
+        pairs = Pairs.where(meet & (families[:, None] == self.families))
+        return pairs, box_math.paired_iou(boxes[pairs.tracks], own[pairs.detections])
+
+
+class Observer:
+    def __init__(self, group_labels: bool = True) -> None:
+        self._group_labels = group_labels
+        self._score_scale = ScoreScale()
+
+    def observe(self, detections: Detections) -> Observations:
+        standing = self._score_scale.standing(detections)
+        return Observations(
+            detections.boxes,
+            detections.scores,
+            detections.labels,
+            _STRENGTH_PER_STANDING * (standing - _NEUTRAL_STANDING),
+            *families_of(detections.labels, self._group_labels),
+        )
