@@ -134,15 +134,17 @@ def _conversion(checkpoint: Checkpoint) -> Conversion:
 def _convert(checkpoint: Checkpoint, ranges: Int8Ranges | None, folder: Path) -> Details:
     source = checkpoint.fetch()
     _log.info("converting %s for OpenVINO, once", checkpoint.name)
-    from roadsight.detection.detr_torch import load_detr
+    from roadsight.detection.detr_torch import load_detr, quiet_transformers
     from roadsight.detection.int8 import quantise_resnet
     from roadsight.detection.openvino_model import convert_to_openvino
 
     model = load_detr(source)
     if ranges:
         quantise_resnet(model.backbone, ranges)
+    with quiet_transformers():
+        version = convert_to_openvino(model, folder)
     return {
-        "openvino": convert_to_openvino(model, folder),
+        "openvino": version,
         "classes": asdict(DetrClasses.read(source / CONFIG)),
         "precision": "int8" if ranges else "fp32",
     }

@@ -43,8 +43,7 @@ class DetrOnImages(torch.nn.Module):
 
     @property
     def backbone(self) -> torch.nn.Module:
-        encoder = self.body.backbone
-        network: torch.nn.Module = getattr(encoder, "conv_encoder", encoder).model  # 4.x nests it
+        network: torch.nn.Module = self.body.backbone.model
         return network
 
     def normalised(self, image: torch.Tensor) -> torch.Tensor:
@@ -70,7 +69,7 @@ def _read_checkpoint(folder: Path) -> Any:
     # Otherwise the backbone's ImageNet weights may be downloaded, only to be replaced.
     content = read_json_object(folder / CONFIG) | {"use_pretrained_backbone": False}
     try:
-        with _quiet_transformers():
+        with quiet_transformers():
             detr, report = transformers.DetrForObjectDetection.from_pretrained(
                 folder,
                 config=transformers.DetrConfig.from_dict(content),
@@ -116,8 +115,8 @@ def _fold_batch_norms(model: torch.nn.Module) -> None:
 
 
 @contextmanager
-def _quiet_transformers() -> Iterator[None]:
-    """Its report on unused batch norm counters and its progress bar would only alarm users."""
+def quiet_transformers() -> Iterator[None]:
+    """Its notes on unused batch norm counters and training losses would only alarm users."""
     log: Any = transformers.utils.logging
     verbosity, had_bar = log.get_verbosity(), log.is_progress_bar_enabled()
     log.set_verbosity_error()

@@ -33,6 +33,7 @@ class OpenVinoModel:
     def __init__(self, folder: Path, threads: int) -> None:
         import openvino
 
+        # What is not int8 runs in bf16 where the CPU has it: a quarter faster, for under a pixel.
         options = {
             "PERFORMANCE_HINT": "LATENCY",
             "INFERENCE_NUM_THREADS": threads,

@@ -28,8 +28,8 @@ _OTHER_NAMES = {
 
 _CREDIBLE = 0.1  # a weaker box neither hides an occupant nor makes a person a rider
 _DUPLICATE_IOU = 0.6
-_PART_SHARE = 0.9  # of a weaker box that lies in a surer one of its kind
-_PART_SCORE = 0.5  # a box this sure is an object of its own, seen past or in front of the other
+_PART_SHARE = 0.8  # of a weaker box that lies in a surer one with its label
+_PART_SCORE = 0.75  # a box this sure is an object of its own, seen past or in front of the other
 
 _OCCUPANT_SHARE = 0.9  # of a person's box that lies in the vehicle's
 _OCCUPANT_HEIGHT = 0.5  # at most, of the vehicle's height
@@ -58,7 +58,8 @@ def _without_duplicates(found: Detections) -> Detections:
     found = found.select(np.argsort(-found.scores, kind="stable"))
     is_part = box_math.share_inside(found.boxes, found.boxes).T > _PART_SHARE
     repeats = box_math.iou(found.boxes, found.boxes) > _DUPLICATE_IOU
-    repeats |= is_part & (found.scores < _PART_SCORE)
+    is_part &= (found.labels[:, None] == found.labels) & (found.scores < _PART_SCORE)
+    repeats |= is_part & (found.labels != "person")  # in a crowd, a part is someone behind
     repeats &= _same_kind(found.labels)
     dropped = np.zeros(len(found), dtype=bool)
     for row in range(len(found)):

@@ -23,12 +23,12 @@ class DetectSettings(SettingsGroup):
         "auto takes the first of these that the machine has.",
     )
     model_dir: str = setting("", "Where converted models are kept; empty for the user's cache.")
-    threshold: float = setting(0.4, "The lowest score to report.", within=(0, 1), live=True)
+    threshold: float = setting(0.5, "The lowest score to report.", within=(0, 1), live=True)
     classes: tuple[RoadUser, ...] = setting(
         ROAD_USERS, "The labels to report; empty for all.", live=True
     )
     min_megapixels: float = setting(
-        0.45,
+        0.6,
         "Smaller images are enlarged to this before detection, unless max_megapixels is lower.",
         within=(0, 4),
     )
