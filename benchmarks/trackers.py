@@ -36,6 +36,9 @@ REFERENCE = {
     "trackers ByteTrack": (80.8, 47.0, 68.0, 43.0),
 }
 MOT_REFERENCE = {"TUD-Campus": 32.6, "PETS09-S2L1": 41.1}  # the best of the three from `trackers`
+# The peers need scores from 0 to 1, and MOT15's reach 139. The reference does not state its own
+# scaling; this divisor comes nearest to it. The peers' HOTA there moves by 10 points with others.
+MOT_SCORE_SCALE = 40
 
 
 @dataclass(frozen=True)
@@ -84,9 +87,7 @@ def run_theirs(name, cases):
         given, tracked = Path(folder, "detections.npz"), Path(folder, "tracks.npz")
         lengths = [case.length for case in cases]
         rates = [round(NANOSECONDS / case.truth.stamps_ns[1], 3) for case in cases]
-        np.savez(
-            given, *(peer_rows(case.detections) for case in cases), lengths=lengths, rates=rates
-        )
+        np.savez(given, *(peer_rows(case) for case in cases), lengths=lengths, rates=rates)
         subprocess.run([peers_python(), "-I", run_peer.__file__, name, given, tracked], check=True)
         with np.load(tracked) as stored:
             for index, seconds in enumerate(stored["seconds"]):
@@ -98,9 +99,10 @@ def run_theirs(name, cases):
                 )
 
 
-def peer_rows(found):
-    found = found.select(np.isin(found.labels, LABELS))
-    scores = found.scores
+def peer_rows(case):
+    found = case.detections.select(np.isin(case.detections.labels, LABELS))
+    scale = MOT_SCORE_SCALE if case.truth.benchmark == "MOT15" else 1
+    scores = (found.scores / scale).clip(0, 1)
     return np.column_stack([found.frames, LABELS.searchsorted(found.labels), found.boxes, scores])
 
 

@@ -125,7 +125,7 @@ def _no_common_stamps(stamps: Ints, truth: Truth, origin: str) -> str:
 
 
 def _period(stamps_ns: Ints) -> int:
-    gaps = np.diff(np.unique(stamps_ns))
+    gaps = np.diff(np.unique(stamps_ns)).astype(np.float64)
     return int(np.median(gaps) if len(gaps) else USUAL_PERIOD * NANOSECONDS)
 
 

@@ -15,7 +15,7 @@ FORMAT_VERSION = 1  # of metrics.json
 DEFAULT_TOLERANCE = 0.01  # percentage points
 
 _MAX_CHARACTERS = 100_000_000
-_TRACKING_SCORES = ("hota", "deta", "assa", "mota", "idf1", "id_switches")
+_TRACKING_SCORES: tuple[str, ...] = ("hota", "deta", "assa", "mota", "idf1", "id_switches")
 _DETECTION_SCORES = ("precision", "recall", "f_score", "auc", "best_f_score")
 _ROUNDING = 1e-9
 _LARGEST_SCORE = 1e15

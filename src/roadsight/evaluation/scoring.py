@@ -57,6 +57,12 @@ def _sequence_name(result: Result, truths: TruthSet, options: ScoringOptions) ->
             f"{result.path} is a result on {result.sequence}, not on {options.sequence}; "
             "if they are the same frames under two names, add --by-frame"
         )
+    is_video = result.record is not None and result.record.input.kind in ("video", "images")
+    if is_video and not truths.holds(result.sequence):
+        raise InputError(
+            f"{result.path} is of sequence {result.sequence}, but {truths.path} holds truth for: "
+            f"{', '.join(truths.names)}; if it shows the same frames, add --by-frame"
+        )
     return result.sequence or options.sequence
 
 

@@ -73,6 +73,9 @@ class TruthSet:
         """Whether two names mean one sequence, as KITTI's 17 and 0017 do."""
         return self._spelled(first) == self._spelled(second)
 
+    def holds(self, sequence: str) -> bool:
+        return self._anonymous or self._spelled(sequence) in self._readers
+
     def find(self, sequence: str | None = None, result: str = "the result") -> Truth:
         choices = ", ".join(self.names)
         if not sequence and len(self.names) > 1:
