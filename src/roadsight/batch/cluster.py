@@ -30,7 +30,7 @@ _OBJECT_STORE_BYTES = 200 << 20  # only scores pass through it; the default is 3
 _LONGEST_TEMP_PATH = 20  # a Unix socket's path has 107 bytes, of which Ray takes about 70
 _CONNECT_SECONDS = 10
 _TOKEN = secrets.token_hex(32)  # Ray reads it once a process
-_QUIET = {"log_to_driver": False, "logging_level": logging.CRITICAL}
+_QUIET: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
 
 _log = logging.getLogger(__name__)
 
