@@ -10,6 +10,11 @@ from installer import machine_packages
 from installer.environment import Environment
 from installer.steps import CommandError, SetupError, digest
 
+_SELDOM_IMPORTED = (
+    r"site-packages/(.*/tests?/|transformers/models/(?!auto|detr|timm)\w+/"
+    r"|ray/(rllib|tune|data|train|serve|llm)/)"
+)
+
 
 def install(environment: Environment) -> None:
     pins = environment.root / "requirements" / "pins.txt"
@@ -32,6 +37,21 @@ def install(environment: Environment) -> None:
             lambda: _pip_install(environment, "--no-deps", "--requirement", pins),
         )
         _link_source(environment, digest(project), "--no-build-isolation")
+    environment.step(
+        "bytecode",
+        "Compiling Python packages",
+        digest(pins, project),
+        lambda: _compile(environment),
+    )
+
+
+def _compile(environment: Environment) -> None:
+    """Where Python may not write bytecode, as in many containers, each start would redo this."""
+    script = (
+        "import compileall, re, sys; "
+        "compileall.compile_dir(sys.argv[1], quiet=2, workers=0, rx=re.compile(sys.argv[2]))"
+    )
+    environment.run(environment.python, "-c", script, environment.site_packages, _SELDOM_IMPORTED)
 
 
 def _link_source(environment: Environment, key: str, *options: str) -> None:
@@ -87,7 +107,7 @@ def _remove_shadows(environment: Environment, kept: Mapping[str, str | None]) ->
 
 def _pip_install(environment: Environment, *arguments: object) -> None:
     _forget_half_installed(environment.site_packages)
-    # Compiling all of torch and transformers takes longer than installing them.
+    # pip would compile every file, on one core.
     options = ["--no-compile", "--disable-pip-version-check", "--no-input"]
     environment.run(environment.python, "-m", "pip", "install", *options, *arguments)
 
