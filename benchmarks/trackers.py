@@ -23,7 +23,7 @@ from roadsight.core.frame import NANOSECONDS, Frame
 from roadsight.evaluation import BoxTable, Scorecard, Truth, TruthSet, score_sequence
 from roadsight.io.annotations import Annotations, read_detections
 from roadsight.settings import load_settings
-from roadsight.tracking import TRACKERS, make_tracker
+from roadsight.tracking import NEED_IMAGES, TRACKERS, make_tracker
 
 LABELS = np.array(["car", "person"])
 KITTI_COLUMNS = [(detector, label) for detector in ("rrc", "yolox") for label in LABELS.tolist()]
@@ -171,6 +171,7 @@ def our_variants(assignments):
     variants = {
         f"roadsight {name}": load_settings(None, [f"track.tracker={name}"]).track
         for name in TRACKERS
+        if name not in NEED_IMAGES
     }
     for variant in assignments:
         name = " ".join(assignment.removeprefix("track.") for assignment in variant)

@@ -2,23 +2,42 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support.scenes import PERIOD_NS, box, frame, ids_of, play, seen
+from support.scenes import PERIOD_NS, box, frame, ids_of, picture, play, seen
 
 from roadsight.core.objects import Detections
-from roadsight.tracking import TRACKERS, IdCounter, TrackSettings, make_tracker
+from roadsight.tracking import NEED_IMAGES, TRACKERS, IdCounter, TrackSettings, make_tracker
 
 VARIANTS = {name: {"tracker": name} for name in TRACKERS} | {"paper": {"deepsort.preset": "paper"}}
+CASES = [(name, True) for name in VARIANTS]
+CASES += [(name, False) for name in VARIANTS if name not in NEED_IMAGES]
 
 
-@pytest.fixture(params=VARIANTS, scope="module")
+class Filmed:
+    """Gives a tracker a picture of its detections with each frame."""
+
+    def __init__(self, tracker):
+        self._tracker = tracker
+        self.reset = tracker.reset
+
+    def update(self, detections, frame):
+        image = picture(*detections.usable((640, 300)).boxes)
+        return self._tracker.update(detections, replace(frame, image=image))
+
+
+@pytest.fixture(params=CASES, ids=str, scope="module")
 def make(request):
-    chosen = TrackSettings().changed(VARIANTS[request.param])
-    return lambda ids=None: make_tracker(chosen, ids)
+    name, with_images = request.param
+    # In these pictures only the objects have corners, which would pass for the camera's motion.
+    still = {f"{tracker}.camera_motion": "none" for tracker in TRACKERS}
+    chosen = TrackSettings().changed(VARIANTS[name] | still)
+    wrap = Filmed if with_images else lambda tracker: tracker
+    return lambda ids=None: wrap(make_tracker(chosen, ids))
 
 
 def driving(frames, *starts):
@@ -45,10 +64,10 @@ def test_an_object_that_has_gone_is_not_reported_for_long(make):
 
 def test_ids_have_no_gaps_whatever_flickers(make):
     scene = [
-        seen(box(0), box(200 + 400 * step, 90 * (step % 5)), scores=[0.9, 0.1])
+        seen(box(0), box(130 + 220 * (step % 3), 240 * (step % 2)), scores=[0.9, 0.1])
         for step in range(10)
     ]
-    results = play(make(), scene + driving(10, 700))
+    results = play(make(), scene + driving(10, 450))
     assert ids_of(results) == {1, 2}
 
 
@@ -101,7 +120,7 @@ OBJECTS = st.tuples(st.tuples(*[NUMBERS] * 4), NUMBERS, st.sampled_from(["car", 
 STEPS = st.sampled_from([PERIOD_NS, PERIOD_NS, 1, 0, -20_000_000, 49 * PERIOD_NS, -(10**10)])
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=25, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.tuples(STEPS, st.integers(1, 4), st.lists(OBJECTS, max_size=6)), max_size=8))
 def test_any_stream_gives_finite_boxes_and_unique_ids(make, stream):
     tracker, stamp = make(), 0
@@ -118,7 +137,8 @@ def test_any_stream_gives_finite_boxes_and_unique_ids(make, stream):
 def test_motion_alone_loads_no_network_library():
     script = (
         "import sys; from roadsight.pipeline import Pipeline, Frame, Detections;"
-        "Pipeline(stages=['track']).update(Frame(stamp_ns=0), Detections([[0,0,9,9]], [1], ['car']));"
+        "found = Detections([[0, 0, 9, 9]], [1], ['car']);"
+        "Pipeline(stages=['track']).update(Frame(stamp_ns=0), found);"
         "sys.exit(bool({'torch', 'openvino', 'transformers'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import TypeVar
 
@@ -39,7 +40,7 @@ class Detections:
 
     def _set_column(self, name: str, dtype: type) -> None:
         column: np.ndarray = np.asarray(getattr(self, name), dtype=dtype)
-        if column.shape != (len(self),):
+        if column.shape != self.boxes.shape[:1]:
             raise InputError(f"{len(self)} boxes came with {name} of shape {column.shape}")
         object.__setattr__(self, name, column)
 
@@ -55,12 +56,25 @@ class Detections:
 
     def usable(self: _Self, size: tuple[int, int] | None = None) -> _Self:
         """Without boxes that are not finite or have no area, and cut to the image's `size`."""
+        if self._all_usable(size):
+            return self
         sane = (np.abs(self.boxes) < _FARTHEST_CORNER).all(axis=1) & np.isfinite(self.scores)
         kept = self if sane.all() else self.select(sane)
         if size is not None:
             kept = replace(kept, boxes=box_math.clip(kept.boxes, size))
         has_area = (kept.boxes[:, 2:] - kept.boxes[:, :2] > _SMALLEST_SIDE).all(axis=1)
         return kept if has_area.all() else kept.select(has_area)
+
+    def _all_usable(self, size: tuple[int, int] | None) -> bool:
+        """The usual case. For a frame's few boxes, plain Python is quicker than NumPy here."""
+        low = 0 if size else -_FARTHEST_CORNER
+        right, bottom = size or (_FARTHEST_CORNER, _FARTHEST_CORNER)
+        for x1, y1, x2, y2 in self.boxes.tolist():
+            if not (low <= x1 < x2 - _SMALLEST_SIDE and low <= y1 < y2 - _SMALLEST_SIDE):
+                return False
+            if x2 > right or y2 > bottom:
+                return False
+        return all(map(math.isfinite, self.scores.tolist()))
 
 
 @dataclass(frozen=True, eq=False)

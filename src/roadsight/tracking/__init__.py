@@ -1,7 +1,15 @@
 """Trackers: they give each object in a stream of detections a lasting id."""
 
 from roadsight.tracking.base import IdCounter, Tracker
-from roadsight.tracking.registry import TRACKERS, check_tracker, make_tracker
+from roadsight.tracking.registry import NEED_IMAGES, TRACKERS, check_tracker, make_tracker
 from roadsight.tracking.settings import TrackSettings
 
-__all__ = ["TRACKERS", "IdCounter", "TrackSettings", "Tracker", "check_tracker", "make_tracker"]
+__all__ = [
+    "NEED_IMAGES",
+    "TRACKERS",
+    "IdCounter",
+    "TrackSettings",
+    "Tracker",
+    "check_tracker",
+    "make_tracker",
+]

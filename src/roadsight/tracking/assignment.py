@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from roadsight.core.arrays import Floats, Ints, Mask
-
-_UNMATCHED = -1
+from roadsight.core.arrays import Floats, Ints, Mask, rows_where
 
 
 class Pairs(NamedTuple):
@@ -22,7 +20,7 @@ class Pairs(NamedTuple):
     @classmethod
     def where(cls, allowed: Mask) -> Pairs:
         """From a (tracks, detections) mask."""
-        return cls(*np.divmod(np.flatnonzero(allowed), max(allowed.shape[1], 1)))
+        return cls(*np.divmod(rows_where(allowed.ravel()), allowed.shape[1] or 1))
 
     def select(self, kept: Mask) -> Pairs:
         return Pairs(self.tracks[kept], self.detections[kept])
@@ -32,50 +30,38 @@ class Matching:
     """A one-to-one pairing that is built up in passes, each over what is still free."""
 
     def __init__(self, track_count: int, detection_count: int) -> None:
-        self._detection_of = np.full(track_count, _UNMATCHED, dtype=np.int64)
-        self.free_detections: Mask = np.ones(detection_count, dtype=bool)
-
-    @property
-    def free_tracks(self) -> Mask:
-        free: Mask = self._detection_of == _UNMATCHED
-        return free
+        self._detection_of = np.empty(track_count, dtype=np.int64)
+        self.free_tracks: Mask = ~np.zeros(track_count, dtype=bool)
+        self.free_detections: Mask = ~np.zeros(detection_count, dtype=bool)
 
     def extend(
         self, candidates: Pairs, cost: Floats, limit: float, among: Mask | bool = True
     ) -> None:
         """Add the cheapest set of the candidates. Leaving a pair apart costs `limit`."""
-        free = self.free_tracks[candidates.tracks] & self.free_detections[candidates.detections]
-        open_ = free & (cost <= limit) & among
-        tracks, detections = candidates.select(open_)
-        if not len(tracks):
+        tracks, detections = candidates
+        free = self.free_tracks[tracks] & self.free_detections[detections]
+        chosen = rows_where(free & (cost <= limit) & among)
+        if not len(chosen):
             return
-        rivals = np.bincount(tracks)[tracks] + np.bincount(detections)[detections]
-        chosen = rivals == 2  # neither has another candidate
-        if not chosen.all():
-            contested = np.flatnonzero(~chosen)
-            saving = limit + 1e-5 - cost[open_][contested]
-            chosen[contested[_best_set(tracks[contested], detections[contested], saving)]] = True
-        self._detection_of[tracks[chosen]] = detections[chosen]
-        self.free_detections[detections[chosen]] = False
+        tracks, detections = tracks[chosen], detections[chosen]
+        if len(chosen) > min(len(set(tracks.tolist())), len(set(detections.tolist()))):
+            best = _best_set(tracks, detections, limit + 1e-5 - cost[chosen])
+            tracks, detections = tracks[best], detections[best]
+        self._detection_of[tracks] = detections
+        self.free_tracks[tracks] = self.free_detections[detections] = False
 
     def unmatched_detections(self) -> Ints:
-        return np.flatnonzero(self.free_detections)
+        return rows_where(self.free_detections)
 
     def pairs(self) -> Pairs:
-        tracks = np.flatnonzero(self._detection_of != _UNMATCHED)
+        tracks = rows_where(~self.free_tracks)
         return Pairs(tracks, self._detection_of[tracks])
 
 
 def _best_set(tracks: Ints, detections: Ints, saving: Floats) -> Mask:
     """Which pairs save the most in all, with no track or detection used twice."""
-    rows, columns = _renumbered(tracks), _renumbered(detections)
-    savings = np.zeros((rows.max() + 1, columns.max() + 1))
-    savings[rows, columns] = saving
-    taken = np.zeros(savings.shape, dtype=bool)
-    taken[linear_sum_assignment(savings, maximize=True)] = True
-    return taken[rows, columns]
-
-
-def _renumbered(rows: Ints) -> Ints:
-    """The same order, counted from 0 with no gaps."""
-    return (np.bincount(rows) > 0).cumsum()[rows] - 1
+    savings = np.zeros((int(tracks.max()) + 1, int(detections.max()) + 1))
+    savings[tracks, detections] = saving
+    rows, columns = linear_sum_assignment(savings, maximize=True)
+    savings[rows, columns] = -1.0
+    return savings[tracks, detections] < 0

@@ -7,6 +7,8 @@ product and inverse into arithmetic on (N, 4) arrays.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from roadsight.core.arrays import Floats
@@ -26,13 +28,18 @@ def initiate(measured: Floats, position_std: Floats, velocity_std: Floats) -> Fl
 
 def predict(state: Floats, steps: float, position_std: Floats, velocity_std: Floats) -> Floats:
     """Move `steps` time units on. The noises are those of one unit."""
-    transition = np.eye(5)
-    transition[POSITION, VELOCITY] = transition[COVARIANCE, VELOCITY_VARIANCE] = steps
-    transition[POSITION_VARIANCE, COVARIANCE:] = 2 * steps, steps**2
-    moved: Floats = transition @ state
+    moved: Floats = _transition(steps) @ state
     moved[:, POSITION_VARIANCE] += steps * position_std**2
     moved[:, VELOCITY_VARIANCE] += steps * velocity_std**2
     return moved
+
+
+@lru_cache(maxsize=8)
+def _transition(steps: float) -> Floats:
+    transition = np.eye(5)
+    transition[POSITION, VELOCITY] = transition[COVARIANCE, VELOCITY_VARIANCE] = steps
+    transition[POSITION_VARIANCE, COVARIANCE:] = 2 * steps, steps**2
+    return transition
 
 
 def correct(state: Floats, measured: Floats, measurement_std: Floats) -> Floats:

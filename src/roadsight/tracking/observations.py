@@ -30,7 +30,7 @@ class Observations:
         return len(self.boxes)
 
     def strong_then_weak(self) -> list[Mask]:
-        """The detections of each of two passes, so that a weak box cannot take a strong one's track."""
+        """The detections of two passes, so that a weak box cannot take a strong one's track."""
         strong = self.strength > _WEAK
         return [strong] if strong.all() else [strong, ~strong]
 

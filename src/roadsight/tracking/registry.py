@@ -15,16 +15,36 @@ def _deepsort(settings: TrackSettings, ids: IdCounter) -> Tracker:
     return DeepSort(settings.deepsort, ids)
 
 
+def _cclm(settings: TrackSettings, ids: IdCounter) -> Tracker:
+    from roadsight.tracking.cclm.tracker import Cclm
+
+    return Cclm(settings.cclm, ids)
+
+
+def _mdmonet(settings: TrackSettings, ids: IdCounter) -> Tracker:
+    from roadsight.tracking.mdmonet.tracker import Mdmonet
+
+    return Mdmonet(settings.mdmonet, ids)
+
+
 # Each entry imports its tracker when called, so that no tracker pays for another's libraries.
-TRACKERS: dict[str, Callable[[TrackSettings, IdCounter], Tracker]] = {"deepsort": _deepsort}
+TRACKERS: dict[str, Callable[[TrackSettings, IdCounter], Tracker]] = {
+    "deepsort": _deepsort,
+    "cclm": _cclm,
+    "mdmonet": _mdmonet,
+}
+
+NEED_IMAGES = frozenset({"mdmonet"})
 
 
 def check_tracker(settings: TrackSettings) -> None:
     """Raise at once for a model that `make_tracker` or the first image would fail to find."""
-    if settings.deepsort.appearance != NO_APPEARANCE:
-        from roadsight.tracking.appearance import check_embedder
+    from roadsight.tracking.appearance import registry as appearance
 
-        check_embedder(settings.deepsort.appearance)
+    if settings.tracker == "deepsort" and settings.deepsort.appearance != NO_APPEARANCE:
+        appearance.check_embedder(settings.deepsort.appearance)
+    if settings.tracker == "mdmonet":
+        appearance.check_network(settings.mdmonet.backbone)
 
 
 def make_tracker(settings: TrackSettings | None = None, ids: IdCounter | None = None) -> Tracker:

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from roadsight.core.arrays import Floats, Ints, Mask
+from roadsight.core.arrays import Floats, Ints, Mask, rows_where
 from roadsight.core.objects import Tracks
 from roadsight.tracking.assignment import Pairs
 from roadsight.tracking.base import IdCounter
@@ -99,18 +99,18 @@ class Roster:
         """Give an id after `n_init` detections, or if `early` as soon as the evidence is there."""
         waiting = (self.ids | self.misses) == 0
         if waiting.any():
-            rows = np.flatnonzero(waiting & ((self.hits >= n_init) | (early & (self.evidence > 0))))
+            rows = rows_where(waiting & ((self.hits >= n_init) | (early & (self.evidence > 0))))
             self.ids[rows] = ids.take(len(rows))
 
     def report(self, boxes: Floats, shown: Mask, size: tuple[int, int] | None) -> Tracks:
-        rows = np.flatnonzero(shown & self.confirmed)
+        rows = rows_where(shown & self.confirmed)
         return Tracks(boxes[rows], self.scores[rows], self.labels[rows], self.ids[rows]).usable(
             size
         )
 
     def prune(self, max_age: int, ended: Mask | bool = False) -> None:
         """Drop the `ended` tracks, tentative ones that were missed, and any past `max_age`."""
-        kept = np.flatnonzero(~((self.misses > max_age * self.confirmed) | ended))
+        kept = rows_where(~((self.misses > max_age * self.confirmed) | ended))
         if len(kept) < len(self):
             for name, column in list(vars(self).items()):
                 setattr(self, name, column[kept])

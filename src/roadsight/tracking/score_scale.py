@@ -23,21 +23,20 @@ class ScoreScale:
 
     def standing(self, detections: Detections) -> Floats:
         """From 0 for the lowest recent score of a box's label, to 1 for the highest."""
-        labels = detections.labels.tolist()
+        rows = list(zip(detections.labels.tolist(), detections.scores.tolist(), strict=True))
         scores: dict[str, list[float]] = {}
-        for label, score in zip(labels, detections.scores.tolist(), strict=True):
+        for label, score in rows:
             scores.setdefault(label, []).append(score)
         if len(self._ranges) > _MAX_LABELS:
             self._ranges.clear()
-        ends = {}
+        lines = {}  # slope and offset
         for label, new in scores.items():
             if label not in self._ranges:
                 self._ranges[label] = _RecentRange()
             low, high = self._ranges[label].add(new)
-            ends[label] = high, max(high - low, _NARROWEST_RANGE * abs(high), 1e-12)
-        top, span = np.array([ends[label] for label in labels]).reshape(-1, 2).T
-        standing: Floats = 1 - (top / span - detections.scores / span)
-        return standing
+            span = max(high - low, _NARROWEST_RANGE * abs(high), 1e-12)
+            lines[label] = 1 / span, 1 - high / span
+        return np.array([lines[label][0] * score + lines[label][1] for label, score in rows])
 
 
 class _RecentRange:

@@ -5,11 +5,17 @@ from __future__ import annotations
 from typing import Literal
 
 from roadsight.core.settings import SettingsGroup, setting
+from roadsight.tracking.cclm.settings import CclmSettings
 from roadsight.tracking.deepsort.settings import DeepSortSettings
+from roadsight.tracking.mdmonet.settings import MdmonetSettings
 
 
 class TrackSettings(SettingsGroup):
     """Each tracker's own settings are a group with its name."""
 
-    tracker: Literal["deepsort"] = setting("deepsort", "The tracking method.", live=True)
+    tracker: Literal["deepsort", "cclm", "mdmonet"] = setting(
+        "deepsort", "The tracking method.", live=True
+    )
     deepsort: DeepSortSettings = DeepSortSettings()
+    cclm: CclmSettings = CclmSettings()
+    mdmonet: MdmonetSettings = MdmonetSettings()

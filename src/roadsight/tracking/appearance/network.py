@@ -62,9 +62,10 @@ class WideResidualNetwork(nn.Module):
         """(N, width, H / 4, W / 4) after three convolutions, from (N, H, W, 3) BGR bytes."""
         mean = torch.tensor(architecture.PIXEL_MEAN, device=images.device)
         deviation = torch.tensor(architecture.PIXEL_DEVIATION, device=images.device)
-        maps: Tensor = self.stem(((images - mean) / deviation).permute(0, 3, 1, 2))
-        maps = self.blocks[0](torch.relu_(functional.max_pool2d(maps, 3, stride=2, padding=1)))
-        return maps
+        maps = self.stem(((images - mean) / deviation).permute(0, 3, 1, 2))
+        pooled = torch.relu_(functional.max_pool2d(maps, 3, stride=2, padding=1))
+        features: Tensor = self.blocks[0](pooled)
+        return features
 
     def forward(self, crops: Tensor) -> Tensor:
         """(N, 128) unit rows from (N, 128, 64, 3) BGR bytes."""

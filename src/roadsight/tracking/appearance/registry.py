@@ -23,6 +23,11 @@ def check_embedder(name: str) -> None:
         check_model(model_path(name))
 
 
+def check_network(name: str) -> None:
+    """The same where only a wide residual network will do."""
+    check_model(model_path(name, choices=(SHIPPED,)))
+
+
 def make_embedder(name: str) -> Embedder:
     if name == HistogramEmbedder.name:
         return HistogramEmbedder()

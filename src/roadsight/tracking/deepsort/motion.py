@@ -7,7 +7,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from roadsight.core import boxes as box_math
-from roadsight.core.arrays import Floats
+from roadsight.core.arrays import Floats, Mask
+from roadsight.tracking import kalman
+
+_MOST_GROWTH = 0.15  # of a box in one frame
 
 
 class MotionModel(ABC):
@@ -32,6 +35,9 @@ class MotionModel(ABC):
 
     @abstractmethod
     def scale(self, coordinates: Floats) -> Floats: ...
+
+    def apply_perspective(self, state: Floats, steps: float, rows: Mask) -> None:  # noqa: B027
+        """Change the velocities of some rows as the image of a steady motion in space would."""
 
 
 class PaperMotion(MotionModel):
@@ -83,6 +89,12 @@ class RoadMotion(MotionModel):
 
     def scale(self, coordinates: Floats) -> Floats:
         return coordinates.take(self._WIDTH_HEIGHT_TWICE, axis=1)
+
+    def apply_perspective(self, state: Floats, steps: float, rows: Mask) -> None:
+        """An object's speed in the image rises with the square of its size."""
+        growth = steps * rows * state[:, kalman.VELOCITY, 3] / state[:, kalman.POSITION, 3]
+        growth = np.minimum(np.maximum(growth, -_MOST_GROWTH), _MOST_GROWTH)
+        state[:, kalman.VELOCITY] *= 1 + 2 * growth[:, None]
 
 
 MOTION_MODELS = {"paper": PaperMotion(), "road": RoadMotion()}

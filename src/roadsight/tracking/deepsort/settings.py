@@ -60,7 +60,9 @@ class DeepSortSettings(SettingsGroup):
         "road", "Filter width and height with noise for roads, or the paper's aspect and height."
     )
     camera_motion: CameraMotionSource = setting(
-        "auto", "Where the camera's own motion comes from; auto is odometry, else the image."
+        "auto",
+        "Where the camera's own motion comes from; auto is odometry, else the image, else the "
+        "drift that the tracks have in common.",
     )
     true_time_step: bool = setting(True, "Predict over the time between stamps, not one frame.")
     score_noise: bool = setting(True, "Trust a box less the lower its score.")

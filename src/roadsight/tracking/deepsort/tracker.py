@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +11,7 @@ from roadsight.core.arrays import Ints
 from roadsight.core.frame import Frame
 from roadsight.core.objects import Detections, Tracks
 from roadsight.tracking import kalman
-from roadsight.tracking.assignment import Pairs
+from roadsight.tracking.assignment import Matching, Pairs
 from roadsight.tracking.base import TIME_UNIT, IdCounter, Tracker
 from roadsight.tracking.camera_motion import CameraMotion
 from roadsight.tracking.deepsort.association import ASSOCIATIONS
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
     from roadsight.tracking.appearance import Embedder
 
 _NOISE_PER_STRENGTH = 0.7  # in the logarithm of the measurement noise
+_SETTLED_HITS = 3
+_DRIFT_GAIN = 0.1
 _STAMP_JITTER = 0.01  # seconds
 
 
@@ -52,9 +55,11 @@ class DeepSort(Tracker):
     def _track(self, detections: Detections, frame: Frame, dt: float) -> Tracks:
         tracks, settings = self._tracks, self._settings
         seen = self._measure(detections, frame)
-        self._predict(frame, dt)
+        compensated = self._predict(frame, dt)
         matching = self._associate(tracks, seen, self._motion, settings)
         matched = matching.pairs()
+        if not compensated and settings.camera_motion == "auto":
+            self._follow_common_drift(matching, seen)
         self._correct(matched, seen)
         present = self._start(matching.unmatched_detections(), matched, seen)
         tracks.count_frame(present, seen, dt)
@@ -80,7 +85,8 @@ class DeepSort(Tracker):
             self._embedder = make_embedder(self._settings.appearance)
         return self._embedder.embed(frame.image, detections.boxes)
 
-    def _predict(self, frame: Frame, dt: float) -> None:
+    def _predict(self, frame: Frame, dt: float) -> bool:
+        """Returns whether the camera's own motion is known, and accounted for."""
         tracks, motion = self._tracks, self._motion
         steps = dt / TIME_UNIT if self._settings.true_time_step else 1.0
         tracks.state[tracks.misses > 0, kalman.VELOCITY] *= motion.missed_damping**steps
@@ -94,6 +100,18 @@ class DeepSort(Tracker):
         if moved is not None:
             centres[:], growth = moved
             sizes *= growth
+        else:
+            motion.apply_perspective(tracks.state, steps, tracks.misses == 0)
+        return moved is not None
+
+    def _follow_common_drift(self, matching: Matching, seen: Measurements) -> None:
+        """When most settled tracks are off to one side, it is the camera that has turned."""
+        tracks, (rows, found) = self._tracks, matching.pairs()
+        settled = (tracks.hits[rows] >= _SETTLED_HITS) & (tracks.misses[rows] == 0)
+        errors = (seen.coordinates[found, 0] - tracks.positions[rows, 0])[settled]
+        drift = statistics.median([0.0, *errors.tolist()])
+        tracks.positions[:, 0] += drift * matching.free_tracks
+        tracks.state[:, kalman.VELOCITY, 0] += _DRIFT_GAIN * drift
 
     def _correct(self, matched: Pairs, seen: Measurements) -> None:
         state = self._tracks.state[matched.tracks]

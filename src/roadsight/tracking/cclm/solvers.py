@@ -1,0 +1,67 @@
+"""Problem solvers that learn a box's motion. docs/tracking.md gives the equations.
+
+Efforts are (tracks, 4, solvers): each solver's guess at the velocities of x1, y1, x2 and y2, in
+pixels a time unit. All tracks share one set of random numbers a frame, which costs nothing in
+accuracy and keeps a track's path from depending on how many others there are.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from roadsight.core.arrays import Floats
+
+# Standard deviations, as shares of the box's width or height. Objects move mostly sideways.
+_FIRST_SPREAD = np.array([0.4, 0.08, 0.4, 0.08])
+_RESTLESSNESS = np.array([0.03, 0.008, 0.03, 0.008])
+
+_PULL = 1.0  # the most that a solver moves of its way to the best
+_TINY = 1e-9
+
+
+class Solvers:
+    def __init__(self, count: int, seed: int) -> None:
+        self._count = count
+        self._random = np.random.default_rng(seed)
+
+    def first_efforts(self, scales: Floats) -> Floats:
+        """Random, and at rest on average. `scales` is (tracks, 4)."""
+        return (scales * _FIRST_SPREAD)[:, :, None] * self._balanced_noise()
+
+    def stir(self, efforts: Floats, scales: Floats, steps: float) -> None:
+        """Spread the solvers out again, since the object may have changed its pace."""
+        efforts += (scales * (_RESTLESSNESS * steps**0.5))[:, :, None] * self._balanced_noise()
+
+    def learn(self, efforts: Floats, wanted: Floats, rounds: int) -> Floats:
+        """Better efforts, where (tracks, 4) `wanted` ones would have hit the detections."""
+        offsets = efforts - wanted[:, :, None]  # a solver's error is the size of its offset
+        for _ in range(rounds):
+            offsets = self._cooperate(self._compete(offsets))
+        return offsets + wanted[:, :, None]
+
+    def _compete(self, offsets: Floats) -> Floats:
+        """Each moves toward the best, by the worth of its own error as information."""
+        errors = np.abs(offsets)
+        rows = offsets.reshape(-1, self._count)
+        best = rows[np.arange(len(rows)), errors.argmin(axis=2).ravel()].reshape(-1, 4, 1)
+        relative = errors / (errors.max(axis=2, keepdims=True) + _TINY)
+        information = relative * np.exp(1 - relative)
+        moved: Floats = offsets + _PULL * self._random.random(self._count) * information * (
+            best - offsets
+        )
+        return moved
+
+    def _cooperate(self, offsets: Floats) -> Floats:
+        """Each tries the step from the worse to the better of two others, and keeps a gain."""
+        shift, further = self._random.random(2)
+        first = 1 + int(shift * (self._count - 2))
+        second = first + 1 + int(further * (self._count - 1 - first))
+        twice = np.concatenate((offsets, offsets), axis=2)
+        one, other = (twice[:, :, start : start + self._count] for start in (first, second))
+        lesson = (one - other) * np.sign(np.abs(other) - np.abs(one))
+        trial = offsets + self._random.random(self._count) * lesson
+        return np.where(np.abs(trial) < np.abs(offsets), trial, offsets)
+
+    def _balanced_noise(self) -> Floats:
+        noise = self._random.standard_normal(self._count)
+        return noise - noise.sum() / self._count

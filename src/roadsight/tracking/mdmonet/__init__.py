@@ -1,0 +1,1 @@
+"""MDMONet: shared convolutions, and a small network for each object that is trained online."""
