@@ -40,7 +40,7 @@ function(install_executable name module)
 endfunction()
 
 install_executable(roadsight roadsight.cli.app)
-foreach(node camera detector tracker visualizer)
+foreach(node camera detector tracker traffic visualizer)
   install_executable(${node} roadsight.ros.${node}_node)
 endforeach()
 

@@ -98,7 +98,7 @@
   ros__parameters:
     format_version: 1
 
-    ## The tracking method. (deepsort) Can change while the node runs.
+    ## The tracking method. (deepsort, cclm, mdmonet) Can change while the node runs.
     # tracker: "deepsort"
 
     ## paper turns every addition off. A setting that you give holds under either. (road, paper)
@@ -159,6 +159,128 @@
 
     ## A reported box: 0 is the detection's, 1 the filter's. (0 to 1)
     # deepsort.smoothing: 0.5
+
+    ## Problem solvers for each track. (4 to 1000)
+    # cclm.solvers: 40
+
+    ## Rounds of competing and cooperating a frame. (1 to 100)
+    # cclm.rounds: 1
+
+    ## Of the solvers' random numbers. (0 to 2.14748e+09)
+    # cclm.seed: 0
+
+    ## The least overlap of a match. (0.01 to 1)
+    # cclm.min_iou: 0.3
+
+    ## What is left unmatched is tried again, grown by this share of its size on each side. (0 to
+    ## 5)
+    # cclm.margin: 0.5
+
+    ## Frames in a row that confirm any track. (1 to 100)
+    # cclm.n_init: 6
+
+    ## Confirm a track before n_init on high scores.
+    # cclm.early_confirmation: true
+
+    ## Frames without a detection that end a track. (0 to 10000)
+    # cclm.max_age: 7
+
+    ## Where the camera's own motion comes from; auto is odometry, else the image. (auto, odometry,
+    ## image, none)
+    # cclm.camera_motion: "auto"
+
+    ## Look for a missed object in the image, by correlation.
+    # cclm.recovery: true
+
+    ## How far to look for it, as a share of its size on each side. (0.05 to 3)
+    # cclm.search_margin: 0.3
+
+    ## The least correlation that finds it. (0 to 1)
+    # cclm.min_correlation: 0.7
+
+    ## The shared layers are the first three of this model: the shipped one, or a file from `train
+    ## reid`.
+    # mdmonet.backbone: "wide_residual"
+
+    ## auto takes a GPU if there is one. (auto, cuda, cpu)
+    # mdmonet.device: "auto"
+
+    ## Of the samples and the first weights. (0 to 2.14748e+09)
+    # mdmonet.seed: 0
+
+    ## How sure an object's network must be of a box to accept it. (0 to 1)
+    # mdmonet.min_target_score: 0.5
+
+    ## A detection that overlaps an object by more starts no new one. (0 to 1)
+    # mdmonet.duplicate_iou: 0.5
+
+    ## The search region, as a share of the box's size on each side. (0.05 to 5)
+    # mdmonet.search_margin: 0.5
+
+    ## The region's growth with each frame that has no detection. (1 to 3)
+    # mdmonet.search_growth: 1.1
+
+    ## Frames between updates of an object's network on all its samples. (1 to 1000)
+    # mdmonet.long_term_interval: 10
+
+    ## Frames without a detection until the double check starts. (1 to 1000)
+    # mdmonet.check_after: 8
+
+    ## Frames without a detection that end even an occluded object. (0 to 10000)
+    # mdmonet.max_age: 30
+
+    ## Frames in a row that confirm any track. (1 to 100)
+    # mdmonet.n_init: 6
+
+    ## Confirm a track before n_init on high scores.
+    # mdmonet.early_confirmation: true
+
+    ## Objects that may have a network at once; each takes 1.3 MB. (1 to 5000)
+    # mdmonet.max_objects: 500
+
+    ## Where the camera's own motion comes from; auto is odometry, else the image. (auto, odometry,
+    ## image, none)
+    # mdmonet.camera_motion: "auto"
+
+/**/traffic:
+  ros__parameters:
+    format_version: 1
+
+    ## Turns the monitor on. So does any line, zone or ground point.
+    # fixed_camera: false
+
+    ## Counting lines, each as `name x1 y1 x2 y2` in pixels.
+    # lines: ""
+
+    ## Zones, each as `name x1 y1 x2 y2 x3 y3 ...` in pixels.
+    # zones: ""
+
+    ## The point of a box that is on the road; centre for a camera overhead. (bottom, centre)
+    # anchor: "bottom"
+
+    ## How far past a line or an edge an object must get to count, in sizes of its box. (0 to 10)
+    # dead_band: 0.15
+
+    ## Four or more points of the road, each as `pixel_x pixel_y metres_x metres_y`.
+    # ground: ""
+
+    ## Metres a second; 0 for none. It needs ground points. (0 to 200)
+    # speed_limit: 0.0
+
+    ## Seconds over which speed is measured. (0.1 to 30)
+    # speed_window: 1.0
+
+    ## Seconds of a path that are judged for erratic driving. (0.5 to 30)
+    # path_window: 5.0
+
+    ## The average line distance, in sizes of the box, that is erratic; 0 for no limit. (0 to 100)
+    # max_line_distance: 0.4
+
+    ## The average residual slope that is erratic; 0 for no limit. (0 to 100)
+    # max_residual_slope: 0.0
+
+    ## The labels that can be speeding or erratic.
+    # vehicles: ["car", "truck", "bus", "motorcycle"]
 
 /**/visualizer:
   ros__parameters:

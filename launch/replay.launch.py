@@ -1,7 +1,6 @@
 """Roadsight on a recording, on sim time. In lockstep it gives the tracks of `roadsight run`."""
 
 from launch import LaunchDescription
-
 from roadsight.ros.graph import replay_graph
 from roadsight.ros.launching import launch_description
 

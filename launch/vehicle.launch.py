@@ -1,7 +1,6 @@
 """Roadsight on a vehicle: a slow stage drops frames, and the newest is always next."""
 
 from launch import LaunchDescription
-
 from roadsight.ros.graph import vehicle_graph
 from roadsight.ros.launching import launch_description
 

@@ -12,11 +12,13 @@ from roadsight.core.objects import Detections, Tracks
 from roadsight.core.stopwatch import Stopwatch
 from roadsight.core.throttle import ThrottledWarning
 from roadsight.core.timeline import Timeline
+from roadsight.core.traffic import Traffic
 from roadsight.detection import Detector, check_detector, make_detector
 from roadsight.settings import Settings
 from roadsight.tracking import check_tracker, make_tracker
+from roadsight.traffic import TrafficMonitor, check_traffic
 
-STAGES = ("detect", "track")
+STAGES = ("detect", "track", "traffic")
 
 _log = logging.getLogger(__name__)
 
@@ -26,6 +28,7 @@ class FrameResult:
     frame: Frame
     detections: Detections
     tracks: Tracks | None  # None without the track stage
+    traffic: Traffic | None = None  # None unless the settings describe a fixed camera
 
 
 def check_stages(settings: Settings, stages: Sequence[str]) -> None:
@@ -37,6 +40,10 @@ def check_stages(settings: Settings, stages: Sequence[str]) -> None:
         check_detector(settings.detect)
     if "track" in stages:
         check_tracker(settings.track)
+    if "traffic" in stages:
+        if "track" not in stages:
+            raise SettingsError("the traffic stage works on tracks: add track to the stages")
+        check_traffic(settings.traffic)
 
 
 class Pipeline:
@@ -58,6 +65,8 @@ class Pipeline:
             detector.configure(settings.detect)
             detector.reset()
         self._tracker = make_tracker(settings.track) if "track" in stages else None
+        watching = "traffic" in stages and settings.traffic.active
+        self._traffic = TrafficMonitor(settings.traffic) if watching else None
         self._mount = settings.camera.mount.pose()
         self._timeline = Timeline()
         self._warn = ThrottledWarning(_log)
@@ -74,16 +83,19 @@ class Pipeline:
         if detections is None:
             detections = self._detect(frame)
         detections = detections.usable(frame.size)
-        tracks = None
+        tracks = traffic = None
         if self._tracker:
             with self.stopwatch.measure("track"):
                 tracks = self._tracker.update(detections, frame)
-        return FrameResult(frame, detections, tracks)
+        if self._traffic and tracks is not None:
+            with self.stopwatch.measure("traffic"):
+                traffic = self._traffic.update(tracks, frame)
+        return FrameResult(frame, detections, tracks, traffic)
 
     def reset(self) -> None:
         """Start on another recording. Ids go on rising."""
         self._timeline = Timeline()
-        for stage in (self._detector, self._tracker):
+        for stage in (self._detector, self._tracker, self._traffic):
             if stage:
                 stage.reset()
 

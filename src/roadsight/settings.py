@@ -13,11 +13,18 @@ from roadsight.detection.settings import DetectSettings
 from roadsight.drawing.settings import DrawSettings
 from roadsight.io.settings import CameraSettings
 from roadsight.tracking.settings import TrackSettings
+from roadsight.traffic.settings import TrafficSettings
 
 SETTINGS_FORMAT_VERSION = 1
 
 # A ROS parameter file names nodes where --set names stages. Either name works in both.
-STAGE_OF_NODE = {"camera": "camera", "detector": "detect", "tracker": "track", "visualizer": "draw"}
+STAGE_OF_NODE = {
+    "camera": "camera",
+    "detector": "detect",
+    "tracker": "track",
+    "traffic": "traffic",
+    "visualizer": "draw",
+}
 
 # The command-line options and launch arguments that stand for a setting.
 SETTING_OF_OPTION = {
@@ -42,6 +49,7 @@ class Settings(SettingsGroup):
     camera: CameraSettings = CameraSettings()
     detect: DetectSettings = DetectSettings()
     track: TrackSettings = TrackSettings()
+    traffic: TrafficSettings = TrafficSettings()
     draw: DrawSettings = DrawSettings()
 
 

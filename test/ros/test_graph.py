@@ -1,9 +1,11 @@
+from pathlib import Path
+
 import cv2
 import numpy as np
 import pytest
 
 from roadsight.core.errors import InputError, SettingsError
-from roadsight.ros.graph import replay_graph, vehicle_graph
+from roadsight.ros.graph import replay_graph, roadside_graph, vehicle_graph
 
 
 @pytest.fixture
@@ -32,6 +34,14 @@ def test_a_vehicles_topic_becomes_remappings(topic):
         "camera/camera_info": "/front/camera_info",
     }
     assert not graph.use_sim_time
+
+
+def test_only_a_fixed_camera_gets_the_traffic_node():
+    shipped = str(Path(__file__).parents[2] / "config" / "roadside.yaml")
+    graph = roadside_graph({"params_file": shipped})
+    assert graph.parameters["traffic"]["lines"]
+    assert "traffic" in graph.parameters["camera"]["wait_for"]
+    assert "traffic" not in vehicle_graph({}).parameters
 
 
 def test_arguments_take_precedence_over_the_params_file(tmp_path):

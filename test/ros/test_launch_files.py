@@ -10,6 +10,8 @@ from sensor_msgs.msg import CompressedImage
 from support.ros import wait_for
 from vision_msgs.msg import Detection2DArray
 
+from roadsight.msg import TrafficReport
+
 
 def launch(name, **arguments):
     pairs = [f"{key}:={value}" for key, value in arguments.items()]
@@ -38,6 +40,16 @@ def test_vehicle_hears_an_existing_topic(shared_data, probe, start, namespace):
     assert process.stop() == 0
     assert "Traceback" not in process.output
     assert {found.id for found in tracks[0].detections} & {f.id for f in tracks[2].detections}
+
+
+def test_roadside_reports_traffic(shared_data, probe, start, namespace):
+    reports = probe.listen(TrafficReport, "traffic/report")
+    clip = shared_data / "clips" / "intel_car-detection.mp4"
+    process = start(launch("roadside", input=clip, namespace=namespace))
+
+    wait_for(lambda: len(reports) > 2, "reports")
+    assert process.stop() == 0
+    assert [place.name for place in reports[0].places] == ["gate"]
 
 
 def test_a_bad_argument_names_the_choices(start):

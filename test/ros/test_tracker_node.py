@@ -47,14 +47,15 @@ def test_tracks_anyones_detections_with_no_image(probe, start_node):
     for step in range(4, 9):
         send(foreign(100 + step / 10))
     send(foreign(3.0, 120))  # a bag starts again
-    assert probe.set_parameter("tracker", "tracker", "deepsort").successful
-    wait_for(lambda: len(tracks) == 10, "the tracks")
+    assert probe.set_parameter("tracker", "tracker", "cclm").successful
+    send(foreign(3.1, 120))
+    wait_for(lambda: len(tracks) == 11, "the tracks")
 
     assert [ids(message) for message in tracks[:4]] == [["1"]] * 4
     assert tracks[3].detections[0].results[0].hypothesis.class_id == "forklift"
     assert stamp_ns(tracks[4].header.stamp) == 100_400_000_000
     assert (ids(tracks[8]), tracks[8].header.frame_id) == ([], "front")
-    assert ids(tracks[9]) == ["2"]
+    assert (ids(tracks[9]), ids(tracks[10])) == (["2"], ["3"])
 
 
 def test_parameters_are_described_and_checked(probe, start_node):

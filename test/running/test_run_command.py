@@ -128,6 +128,15 @@ def test_a_signal_closes_the_outputs_and_exits_with_zero(kitti, tmp_path, number
         (["{kitti}", "--sequence", "0000", "--tracker", "sort"], "choose from: deepsort"),
         (["{kitti}", "--sequence", "0000", "--set", "detect.threshold=7"], "0 to 1"),
         (["{kitti}", "--sequence", "0000", "--stages", "detect,fly"], "detect, track"),
+        (
+            [
+                "{kitti}",
+                "--sequence=12",
+                "--tracker=mdmonet",
+                "--detections={kitti}/detections/rrc",
+            ],
+            "mdmonet needs images",
+        ),
         (["{kitti}", "--sequence", "0000", "--write", "pdf"], "csv, bag, video"),
         (["{kitti}", "--sequence", "0000", "--detections", "gone.txt"], "gone.txt"),
     ],

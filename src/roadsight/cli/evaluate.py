@@ -21,11 +21,11 @@ def evaluate(
             help="A run's folder, a folder of them, a tracks.csv, or a bag with vision_msgs.",
         ),
     ],
-    truth: Annotated[
-        Path,
-        Option(metavar="PATH", help="A KITTI folder, MOTChallenge sequences, or a labelled bag."),
-    ],
     out: Annotated[Path, Option(metavar="DIR", help="Where metrics.json and report.html go.")],
+    truth: Annotated[
+        Path | None,
+        Option(metavar="PATH", help="A KITTI folder, MOTChallenge sequences, or a labelled bag."),
+    ] = None,
     sequence: Annotated[
         str | None, Option(metavar="NAME", help="The sequence, if the result does not name it.")
     ] = None,
@@ -79,16 +79,19 @@ def evaluate(
     )
     evaluation.check_output(out, overwrite)
     earlier = evaluation.Baseline.read(baseline) if baseline else None
-    evaluator = evaluation.Evaluator(truth, options)
+    evaluator = evaluation.Evaluator(truth, options) if truth else None
+    unscored = {} if evaluator else evaluation.without_truth(results)
     progress = progress_bar()
     progress.live.transient, progress.disable = True, not status_console.is_terminal
     with progress:
         task = progress.add_task("Scoring", total=None)
-        cards = evaluator.compare(
-            results, lambda done, total: progress.update(task, completed=done, total=total)
-        )
-        metrics = evaluation.write_evaluation(out, cards, overwrite=overwrite)
-    evaluation.print_scores(console, cards)
+
+        def show(done: int, total: int) -> None:
+            progress.update(task, completed=done, total=total)
+
+        cards = evaluator.compare(results, show) if evaluator else []
+        metrics = evaluation.write_evaluation(out, cards, unscored=unscored, overwrite=overwrite)
+    evaluation.print_scores(console, cards, unscored)
     console.print(f"\nWrote {out / 'report.html'} and {out / 'metrics.json'}")
     if earlier is None:
         return

@@ -23,7 +23,7 @@ def run(
         Option(metavar="FILE", help="KITTI or MOTChallenge boxes, in place of the detector."),
     ] = None,
     stages: Annotated[
-        str | None, Option(metavar="LIST", help="Any of detect,track. All by default.")
+        str | None, Option(metavar="LIST", help="Any of detect,track,traffic. All by default.")
     ] = None,
     write: Annotated[str, Option(metavar="LIST", help="The outputs.")] = "csv,bag,video",
     sequence: options.SequenceName = None,

@@ -23,14 +23,17 @@ def caption_of(label: str, track_id: int) -> str:
     return f"{label[:_LONGEST_LABEL]} {track_id}".strip()
 
 
+def scale_of(image: Image) -> float:
+    return max(1.0, float(image.shape[1]) / _PLAIN_WIDTH)
+
+
 def draw_overlay(
     image: Image, objects: Detections, trails: Trails, settings: DrawSettings
 ) -> Image:
     """A copy of `image` with boxes and captions. Tracks also get their colours and trails."""
     canvas = image.copy()
     height, width = canvas.shape[:2]
-    scale = max(1.0, width / _PLAIN_WIDTH)
-    thickness = round(2 * scale)
+    thickness = round(2 * scale_of(canvas))
     objects = objects.usable((width, height))
     objects = objects.select(np.argsort(box_math.areas(objects.boxes), kind="stable"))  # near last
     captions = []
@@ -47,19 +50,20 @@ def draw_overlay(
         captions.append((caption, (x1, y1), colour))
     if settings.labels:
         for caption, corner, colour in captions:
-            _draw_caption(canvas, caption, corner, colour, scale)
+            draw_caption(canvas, caption, corner, colour)
     return canvas
 
 
-def _draw_caption(
-    canvas: Image, text: str, corner: tuple[int, int], colour: tuple[int, int, int], scale: float
+def draw_caption(
+    canvas: Image, text: str, corner: tuple[int, int], colour: tuple[int, int, int]
 ) -> None:
     """A tab that stands on `corner`, moved as far as it takes to stay in the image."""
+    scale = scale_of(canvas)
     font_scale, weight, margin = 0.45 * scale, round(scale), round(3 * scale)
     (text_width, text_height), _ = cv2.getTextSize(text, _FONT, font_scale, weight)
     width, height = text_width + 2 * margin, text_height + 2 * margin
     left = max(0, min(corner[0] - 1, canvas.shape[1] - width))
-    bottom = max(corner[1], height)
+    bottom = max(height, min(corner[1], canvas.shape[0]))
     cv2.rectangle(canvas, (left, bottom - height), (left + width, bottom), colour, cv2.FILLED)
     origin = (left + margin, bottom - margin - 1)
     cv2.putText(canvas, text, origin, _FONT, font_scale, _BLACK, weight, cv2.LINE_AA)

@@ -2,7 +2,7 @@
 
 from roadsight.evaluation.baseline import Baseline
 from roadsight.evaluation.box_table import BoxTable
-from roadsight.evaluation.evaluator import Evaluator
+from roadsight.evaluation.evaluator import Evaluator, without_truth
 from roadsight.evaluation.metrics_file import metrics_of
 from roadsight.evaluation.options import ScoringOptions
 from roadsight.evaluation.output import check_output, write_evaluation
@@ -23,5 +23,6 @@ __all__ = [
     "metrics_of",
     "print_scores",
     "score_sequence",
+    "without_truth",
     "write_evaluation",
 ]

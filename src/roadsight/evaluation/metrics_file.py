@@ -6,11 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from roadsight.evaluation.baseline import FORMAT_VERSION
-from roadsight.evaluation.scores import Scorecard, SequenceScores
+from roadsight.evaluation.scores import Scorecard, SequenceScores, Unscored
+from roadsight.evaluation.tables import traffic_logs
 
 
 def metrics_of(
-    cards: Sequence[Scorecard], failures: Mapping[str, str] | None = None
+    cards: Sequence[Scorecard],
+    failures: Mapping[str, str] | None = None,
+    unscored: Unscored | None = None,
 ) -> dict[str, Any]:
     """The first result's scores stand at the top, whether or not others follow."""
     results = [_result(card) for card in cards]
@@ -19,6 +22,10 @@ def metrics_of(
         metrics["results"] = {result["name"]: result for result in results}
     if failures:
         metrics["failed"] = dict(failures)
+    if unscored:
+        metrics["unscored"] = list(unscored)
+    if logs := traffic_logs(cards, unscored or {}):
+        metrics["traffic"] = {name: log.summary() for name, log in logs.items()}
     return metrics
 
 

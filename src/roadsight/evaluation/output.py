@@ -10,7 +10,7 @@ from typing import Any
 
 from roadsight.core.errors import OutputError
 from roadsight.evaluation.metrics_file import metrics_of
-from roadsight.evaluation.scores import Scorecard
+from roadsight.evaluation.scores import Scorecard, Unscored
 
 METRICS_NAME = "metrics.json"
 REPORT_NAME = "report.html"
@@ -30,15 +30,16 @@ def write_evaluation(
     cards: Sequence[Scorecard],
     *,
     failures: Mapping[str, str] | None = None,
+    unscored: Unscored | None = None,
     overwrite: bool = False,
 ) -> dict[str, Any]:
     """Return the content of metrics.json. `failures` says, by recording, why it has no score."""
     from roadsight.evaluation.report.page import render_report
 
     check_output(out, overwrite)
-    metrics = metrics_of(cards, failures)
+    metrics = metrics_of(cards, failures, unscored)
     texts = {
-        REPORT_NAME: render_report(cards, failures or {}),
+        REPORT_NAME: render_report(cards, failures or {}, unscored or {}),
         METRICS_NAME: json.dumps(metrics, indent=2, allow_nan=False) + "\n",
     }
     try:

@@ -17,10 +17,14 @@ from roadsight.evaluation.moments import Moment, find_moments, worst_of
 from roadsight.evaluation.precision_recall import PrecisionRecall
 from roadsight.evaluation.rules import Contest, apply_rules
 from roadsight.evaluation.tracking_scores import TrackingScores
+from roadsight.evaluation.traffic import TrafficLog
 from roadsight.evaluation.truth import Truth
 
 _Key = TypeVar("_Key")
 _Value = TypeVar("_Value")
+
+# By name, results that have no truth, with the traffic that they counted.
+Unscored = Mapping[str, TrafficLog | None]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,6 +42,7 @@ class SequenceScores:
     complete: bool = True
     milliseconds: Mapping[str, float] = field(default_factory=dict)  # a frame, by stage
     notes: tuple[str, ...] = ()
+    traffic: TrafficLog | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from roadsight.evaluation.options import ScoringOptions
 from roadsight.evaluation.results import Result
 from roadsight.evaluation.scores import SequenceScores, score_sequence
 from roadsight.evaluation.series import Series
+from roadsight.evaluation.traffic import TrafficLog, read_traffic
 from roadsight.evaluation.truth import Truth, TruthSet
 from roadsight.io.messages.vision import NO_ID
 from roadsight.io.settings import CameraSettings
@@ -36,6 +37,7 @@ def score_result(result: Result, truths: TruthSet, options: ScoringOptions) -> S
         dropped_frames=_dropped_frames(result, truth, stretch, options),
         complete=result.record.complete if result.record else True,
         milliseconds=_milliseconds(result),
+        traffic=_traffic(result, truth, stretch),
         footage=(*scores.footage, *_own_footage(result, truth, options)),
     )
     notes = [*_coverage_notes(result, scores, tracks or detections), *track_notes, *detection_notes]
@@ -46,6 +48,13 @@ def score_result(result: Result, truths: TruthSet, options: ScoringOptions) -> S
     if _overlaps_little(scores):
         notes.append("hardly any box lies on a labelled object: is this the right truth?")
     return replace(scores, notes=tuple(dict.fromkeys(notes)))
+
+
+def _traffic(result: Result, truth: Truth, stretch: range) -> TrafficLog | None:
+    log = read_traffic(result.path)
+    if log and result.record and truth.has_ids:
+        return log.with_truth(truth, stretch, result.record.settings.get("traffic", {}))
+    return log
 
 
 def _sequence_name(result: Result, truths: TruthSet, options: ScoringOptions) -> str | None:

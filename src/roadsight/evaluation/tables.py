@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from roadsight.evaluation.scores import Scorecard
+from roadsight.evaluation.scores import Scorecard, Unscored
+from roadsight.evaluation.traffic import TrafficLog
 
 _ABSENT = "-"
 _TRACKING = {
@@ -100,6 +101,27 @@ def time_table(cards: Sequence[Scorecard]) -> ScoreTable:
     stages = {stage: stage for spent in timed.values() for stage in spent}
     rows = [Row((name,), {**spent, "total": sum(spent.values())}) for name, spent in timed.items()]
     return ScoreTable("Milliseconds a frame", ("Result",), {**stages, "total": "total"}, rows, 2)
+
+
+def traffic_logs(cards: Sequence[Scorecard], unscored: Unscored) -> dict[str, TrafficLog]:
+    scored = {
+        ", ".join((*_name(card, cards), sequence.name)): sequence.traffic
+        for card in cards
+        for sequence in card.sequences
+    }
+    return {name: log for name, log in {**scored, **unscored}.items() if log}
+
+
+def traffic_table(logs: Mapping[str, TrafficLog]) -> ScoreTable:
+    several = len(logs) > 1
+    rows = [
+        Row((name,) * several + tally, numbers)
+        for name, log in logs.items()
+        for tally, numbers in log.count_rows()
+    ]
+    columns = {key: key.capitalize() for row in rows for key in row.values}
+    headers = ("Result",) * several + ("Place", "Class", "Direction")
+    return ScoreTable("Traffic counts", headers, columns, rows)
 
 
 def describe(card: Scorecard) -> str:

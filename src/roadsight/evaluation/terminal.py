@@ -10,13 +10,16 @@ from rich.table import Table
 from rich.text import Text
 
 from roadsight.evaluation import tables
-from roadsight.evaluation.scores import Scorecard
+from roadsight.evaluation.scores import Scorecard, Unscored
 
 
-def print_scores(console: Console, cards: Sequence[Scorecard]) -> None:
+def print_scores(
+    console: Console, cards: Sequence[Scorecard], unscored: Unscored | None = None
+) -> None:
     shown = [tables.tracking_table(cards), tables.detection_table(cards)]
     if any(len(card.sequences) > 1 for card in cards):
         shown.append(tables.sequence_table(cards))
+    shown.append(tables.traffic_table(tables.traffic_logs(cards, unscored or {})))
     shown.append(tables.time_table(cards))
     for card in cards:
         console.print(

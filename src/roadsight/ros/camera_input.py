@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections import deque
 from collections.abc import Callable
-from threading import Condition, Lock
+from contextlib import suppress
+from functools import partial
+from threading import Lock
 from typing import Any
 
+import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs.msg import CameraInfo, CompressedImage
@@ -19,11 +21,11 @@ from roadsight.core.camera import BASE_FRAME, ODOM_FRAME, Calibration
 from roadsight.core.errors import InputError
 from roadsight.core.throttle import ThrottledWarning
 from roadsight.io.messages.geometry import read_camera_info
-from roadsight.io.messages.headers import stamp_ns
 from roadsight.io.messages.images import decode_image
 from roadsight.io.transforms import TransformTree
 from roadsight.ros import qos, topics
 from roadsight.ros.qos import FittedSubscription
+from roadsight.ros.stamped_buffer import StampedBuffer
 
 IMAGE_TYPES = (qos.type_name(ImageMessage), qos.type_name(CompressedImage))
 
@@ -32,9 +34,6 @@ _IMAGE_CHOICES = (
     (topics.IMAGE, CompressedImage),  # where a remap points straight at a compressed topic
     (topics.COMPRESSED_IMAGE, CompressedImage),
 )
-_MAX_IMAGES = 128
-_MAX_BYTES = 400_000_000  # two seconds of raw 1080p at 30 Hz
-_IMAGE_WAIT = 1.0  # seconds
 
 _log = logging.getLogger(__name__)
 
@@ -47,37 +46,31 @@ class RecentImages:
     """Keeps images, undecoded, until the message that was made from one of them arrives."""
 
     def __init__(self, node: Node) -> None:
-        self.subscription = subscribe_to_images(node, self._keep)
-        self._messages: deque[Any] = deque(maxlen=_MAX_IMAGES)
-        self._arrival = Condition()
-        self._worth_waiting = True
+        self._buffer = StampedBuffer(partial(subscribe_to_images, node))
+        self.subscription = self._buffer.subscription
         self._warn = ThrottledWarning(_log)
 
     def take(self, stamp: int) -> Image | None:
-        """The image with this stamp. It and all before it are let go."""
-        with self._arrival:
-            if self.subscription.connected and self._worth_waiting:
-                self._arrival.wait_for(lambda: self._has_reached(stamp), _IMAGE_WAIT)
-            found = None
-            while any(stamp_ns(message.header.stamp) == stamp for message in self._messages):
-                found = self._messages.popleft()
-            # A silent camera costs one wait, not one a frame.
-            self._worth_waiting = found is not None or not self.subscription.connected
+        message = self._buffer.take(stamp)
         try:
-            return None if found is None else decode_image(found)
+            return None if message is None else decode_image(message)
         except InputError as error:
             self._warn(f"went on without an image: {error}")
             return None
 
-    def _has_reached(self, stamp: int) -> bool:
-        return bool(self._messages) and stamp_ns(self._messages[-1].header.stamp) >= stamp
 
-    def _keep(self, message: Any) -> None:
-        with self._arrival:
-            self._messages.append(message)
-            while len(self._messages) > 1 and len(self._messages) * len(message.data) > _MAX_BYTES:
-                self._messages.popleft()
-            self._arrival.notify()
+class ImageSize:
+    """For a node that needs the picture's size but not its pixels. It hears one image only."""
+
+    def __init__(self, node: Node) -> None:
+        self.camera: Calibration | None = None  # only its size means anything
+        self._subscription = subscribe_to_images(node, self._measure)
+
+    def _measure(self, message: Any) -> None:
+        with suppress(InputError):  # the next image will do
+            height, width = decode_image(message).shape[:2]
+            self.camera = Calibration((width, height), np.eye(3))
+            self._subscription.wanted = False
 
 
 class LatestCalibration:

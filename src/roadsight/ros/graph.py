@@ -14,6 +14,7 @@ from roadsight.io.inputs import open_source
 from roadsight.pipeline import STAGES, check_stages
 from roadsight.ros import topics
 from roadsight.settings import SETTING_OF_OPTION, STAGE_OF_NODE, Settings, load_settings
+from roadsight.tracking import TRACKERS
 
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -50,6 +51,8 @@ def describe_graph(
         node: {**getattr(settings, stage).flat(given_only=True), "use_sim_time": sim_time}
         for node, stage in STAGE_OF_NODE.items()
     }
+    if not settings.traffic.active:
+        del parameters["traffic"]
     followers = [node for node in parameters if node != "camera"]
     parameters["camera"]["wait_for"] = (*followers, *also_wait_for)
     return Graph(parameters, "/" + namespace.strip("/"), remappings, sim_time)
@@ -57,8 +60,17 @@ def describe_graph(
 
 def vehicle_graph(arguments: Mapping[str, str]) -> Graph:
     """`input` is a device, a stream or another node's image topic."""
+    return _live_graph(arguments, {"camera.realtime": True})
+
+
+def roadside_graph(arguments: Mapping[str, str]) -> Graph:
+    """The same for a fixed camera, with the traffic node. A recording plays in lockstep."""
+    still = {f"track.{tracker}.camera_motion": "none" for tracker in TRACKERS}
+    return _live_graph(arguments, {"traffic.fixed_camera": True, **still})
+
+
+def _live_graph(arguments: Mapping[str, str], changes: dict[str, Any]) -> Graph:
     settings = _settings_from(arguments)
-    changes: dict[str, Any] = {"camera.realtime": True}
     if _names_topic(settings.camera.input):
         changes |= {"camera.input": "", "camera.topic": settings.camera.input}
     return describe_graph(settings.changed(changes), arguments.get("namespace", ""))

@@ -11,6 +11,7 @@ from roadsight.ros.camera_node import CameraNode
 from roadsight.ros.detector_node import DetectorNode
 from roadsight.ros.graph import Graph
 from roadsight.ros.tracker_node import TrackerNode
+from roadsight.ros.traffic_node import TrafficNode
 from roadsight.ros.visualizer_node import VisualizerNode
 from roadsight.ros.worker_node import WorkerNode
 
@@ -18,6 +19,7 @@ _NODES: dict[str, Callable[..., WorkerNode]] = {
     "camera": CameraNode,
     "detector": DetectorNode,
     "tracker": TrackerNode,
+    "traffic": TrafficNode,
     "visualizer": VisualizerNode,
 }
 

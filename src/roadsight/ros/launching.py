@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.conditions import evaluate_condition_expression
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from launch import LaunchContext, LaunchDescription
 from roadsight.ros.graph import Graph
 
 _COMMON_ARGUMENTS = {
@@ -27,10 +27,14 @@ _COMMON_ARGUMENTS = {
 
 
 def launch_description(
-    describe: Callable[[Mapping[str, str]], Graph], arguments: Mapping[str, str]
+    describe: Callable[[Mapping[str, str]], Graph], arguments: Mapping[str, str], config: str = ""
 ) -> LaunchDescription:
-    """`arguments` are the launch file's own, each with its description."""
+    """`arguments` are the launch file's own, each with its description.
+
+    `config` names the file of config/ that params_file stands for unless it is given.
+    """
     described = {**arguments, **_COMMON_ARGUMENTS}
+    defaults = {"params_file": _config_file(config)} if config else {}
 
     def start(context: LaunchContext) -> list[Node]:
         graph = describe({name: LaunchConfiguration(name).perform(context) for name in described})
@@ -41,7 +45,7 @@ def launch_description(
     return LaunchDescription(
         [
             *(
-                DeclareLaunchArgument(name, default_value="", description=text)
+                DeclareLaunchArgument(name, default_value=defaults.get(name, ""), description=text)
                 for name, text in described.items()
             ),
             DeclareLaunchArgument("rviz", default_value="false", description="Also open RViz."),
@@ -77,13 +81,16 @@ def _typed(value: Any) -> Any:
     return ParameterValue(value, value_type=str) if isinstance(value, str) else value
 
 
+def _config_file(name: str) -> str:
+    return str(Path(get_package_share_directory("roadsight"), "config", name))
+
+
 def _rviz(graph: Graph) -> Node:
-    layout = Path(get_package_share_directory("roadsight")) / "config" / "roadsight.rviz"
     return Node(
         package="rviz2",
         executable="rviz2",
         namespace=graph.namespace,
-        arguments=["-d", str(layout)],
+        arguments=["-d", _config_file("roadsight.rviz")],
         parameters=[{"use_sim_time": graph.use_sim_time}],
         on_exit=Shutdown(reason="RViz was closed"),
     )

@@ -12,6 +12,7 @@ from rclpy.subscription import Subscription
 from roadsight.ros.timers import wall_timer
 
 RELIABLE = QoSProfile(depth=50)
+EVENTS = QoSProfile(depth=1000)
 IMAGES = QoSProfile(depth=5)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

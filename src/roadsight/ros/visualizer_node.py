@@ -12,10 +12,13 @@ from visualization_msgs.msg import MarkerArray
 from roadsight.core.camera import DEFAULT_CAMERA_FRAME, Calibration
 from roadsight.drawing.overlay import draw_overlay
 from roadsight.drawing.settings import DrawSettings
+from roadsight.drawing.traffic import TrafficOverlay
 from roadsight.drawing.trails import Trails
 from roadsight.io.messages.headers import stamp_ns
 from roadsight.io.messages.images import image_message
+from roadsight.io.messages.traffic import read_traffic_message
 from roadsight.io.messages.vision import read_tracks_message
+from roadsight.msg import TrafficReport
 from roadsight.ros import qos, topics
 from roadsight.ros.camera_input import LatestCalibration, RecentImages
 from roadsight.ros.markers import track_markers
@@ -23,6 +26,7 @@ from roadsight.ros.parameters import Parameters
 from roadsight.ros.process import run_as_process
 from roadsight.ros.qos import FittedSubscription
 from roadsight.ros.stage_node import StageNode
+from roadsight.ros.stamped_buffer import StampedBuffer
 from roadsight.ros.timers import wall_timer
 
 _ASSUMED_SIZE = (1280, 720)  # with neither an image nor a calibration
@@ -38,6 +42,12 @@ class VisualizerNode(StageNode):
         self._image_size: tuple[int, int] | None = None
         self._calibration = LatestCalibration(self)
         self._images = RecentImages(self)
+        self._traffic_overlay = TrafficOverlay()
+        self._traffic = StampedBuffer(
+            lambda keep: FittedSubscription(
+                self, [(topics.TRAFFIC_REPORT, TrafficReport)], keep, 10
+            )
+        )
         self._tracks = FittedSubscription(
             self, [(topics.TRACKS, Detection2DArray)], self._receive, qos.RELIABLE.depth
         )
@@ -64,6 +74,8 @@ class VisualizerNode(StageNode):
             self._image_size = image.shape[1], image.shape[0]
             if self._overlay.get_subscription_count():
                 overlay = draw_overlay(image, tracks, self._trails, settings)
+                if report := self._traffic.take(stamp):
+                    self._traffic_overlay.draw(overlay, read_traffic_message(report), tracks, stamp)
                 self._overlay.publish(image_message(self._types, message.header, overlay))
         if self._markers.get_subscription_count():
             camera = self._calibration.value or Calibration.from_field_of_view(

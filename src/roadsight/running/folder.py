@@ -14,12 +14,24 @@ from roadsight.running.record import RECORD_NAME
 
 TRACKS_NAME = "tracks.csv"
 DETECTIONS_NAME = "detections.csv"
+TRAFFIC_EVENTS_NAME = "traffic_events.csv"
+TRAFFIC_COUNTS_NAME = "traffic_counts.csv"
+TRAFFIC_MOTION_NAME = "traffic_motion.csv"
 VIDEO_NAME = "annotated.mp4"
 BAG_NAME = "results"
 DRAFT_NAME = "run.incomplete"
 
 # The record comes last: once it is in place, so is everything that it describes.
-RESULT_NAMES = (TRACKS_NAME, DETECTIONS_NAME, VIDEO_NAME, BAG_NAME, RECORD_NAME)
+RESULT_NAMES = (
+    TRACKS_NAME,
+    DETECTIONS_NAME,
+    TRAFFIC_EVENTS_NAME,
+    TRAFFIC_COUNTS_NAME,
+    TRAFFIC_MOTION_NAME,
+    VIDEO_NAME,
+    BAG_NAME,
+    RECORD_NAME,
+)
 
 
 class ResultFolder:

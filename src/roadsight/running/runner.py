@@ -20,6 +20,7 @@ from roadsight.running.folder import ResultFolder
 from roadsight.running.record import InputRecord, RunRecord, installed_versions
 from roadsight.running.writers import WRITERS
 from roadsight.settings import Settings
+from roadsight.tracking import NEED_IMAGES, TRACKERS
 
 _log = logging.getLogger(__name__)
 
@@ -50,6 +51,12 @@ class Run:
             )
         if self._outputs == ["video"] and not self.source.has_images:
             raise InputError(f"{self.source.name} has no images to make a video of")
+        tracker = settings.track.tracker
+        if "track" in self._stages and tracker in NEED_IMAGES and not self.source.has_images:
+            others = " or ".join(name for name in TRACKERS if name not in NEED_IMAGES)
+            raise InputError(
+                f"{tracker} needs images, and {self.source.name} has none; use {others}"
+            )
         self._detections_path = (
             _detections_file(detections, self.source.name) if detections else None
         )

@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Protocol
 
 from roadsight.core.labels import ROAD_USERS
 from roadsight.drawing.overlay import draw_overlay
+from roadsight.drawing.traffic import TrafficOverlay
 from roadsight.drawing.trails import Trails
 from roadsight.io.messages.geometry import camera_info_message
 from roadsight.io.messages.headers import header_message
+from roadsight.io.messages.traffic import traffic_message
 from roadsight.io.messages.vision import label_info_message, objects_message
 from roadsight.io.source import Source
 from roadsight.io.tables import ObjectTableWriter
 from roadsight.pipeline import FrameResult
 from roadsight.running.folder import BAG_NAME, DETECTIONS_NAME, TRACKS_NAME, VIDEO_NAME
+from roadsight.running.traffic_tables import TrafficTables
 from roadsight.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ class _Tables:
         self._folder = folder
         self._detections = ObjectTableWriter(folder / DETECTIONS_NAME, with_ids=False)
         self._tracks: ObjectTableWriter | None = None
+        self._traffic: TrafficTables | None = None
 
     def write(self, result: FrameResult) -> None:
         self._detections.write(result.frame, result.detections)
@@ -40,11 +44,14 @@ class _Tables:
             if self._tracks is None:
                 self._tracks = ObjectTableWriter(self._folder / TRACKS_NAME, with_ids=True)
             self._tracks.write(result.frame, result.tracks)
+        if result.traffic is not None:
+            self._traffic = self._traffic or TrafficTables(self._folder)
+            self._traffic.write(result.frame, result.traffic)
 
     def close(self) -> None:
-        self._detections.close()
-        if self._tracks is not None:
-            self._tracks.close()
+        for table in (self._detections, self._tracks, self._traffic):
+            if table is not None:
+                table.close()
 
 
 class _Bag:
@@ -71,6 +78,11 @@ class _Bag:
         self._bag.write("/detections", stamp, objects_message(types, header, result.detections))
         if result.tracks is not None:
             self._bag.write("/tracks", stamp, objects_message(types, header, result.tracks))
+        if result.traffic is not None:
+            report = traffic_message(types, header, result.traffic)
+            self._bag.write("/traffic/report", stamp, report)
+            for event in report.events:
+                self._bag.write("/traffic/events", stamp, event)
 
     def close(self) -> None:
         self._bag.close()
@@ -80,6 +92,7 @@ class _Video:
     def __init__(self, folder: Path, source: Source, settings: Settings) -> None:
         self._path, self._rate, self._settings = folder / VIDEO_NAME, source.rate, settings.draw
         self._trails = Trails()
+        self._traffic = TrafficOverlay()
         self._video: VideoWriter | None = None
 
     def write(self, result: FrameResult) -> None:
@@ -94,6 +107,8 @@ class _Video:
             self._trails.update(tracks, frame.stamp_ns, self._settings.trail)
         shown = result.detections if tracks is None else tracks
         overlay = draw_overlay(frame.image, shown, self._trails, self._settings)
+        if tracks is not None and result.traffic is not None:
+            self._traffic.draw(overlay, result.traffic, tracks, frame.stamp_ns)
         self._video.write(frame.stamp_ns, overlay)
 
     def close(self) -> None:

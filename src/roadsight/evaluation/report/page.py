@@ -9,12 +9,14 @@ import jinja2
 import roadsight
 from roadsight.evaluation import tables
 from roadsight.evaluation.report import charts, pictures
-from roadsight.evaluation.scores import Scorecard
+from roadsight.evaluation.scores import Scorecard, Unscored
 
 _MOST_ILLUSTRATED_RESULTS = 12  # each adds about half a megabyte
 
 
-def render_report(cards: Sequence[Scorecard], failures: Mapping[str, str]) -> str:
+def render_report(
+    cards: Sequence[Scorecard], failures: Mapping[str, str], unscored: Unscored
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -22,12 +24,16 @@ def render_report(cards: Sequence[Scorecard], failures: Mapping[str, str]) -> st
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    traffic = tables.traffic_logs(cards, unscored)
     tracked = [card for card in cards if card.tracking]
     return environment.get_template("report.html").render(
         version=roadsight.__version__,
         cards=cards,
         describe=tables.describe,
         failures=failures,
+        unscored=unscored,
+        traffic=traffic,
+        traffic_counts=tables.traffic_table(traffic),
         notes=tables.notes_of(cards),
         tracking=tables.tracking_table(cards),
         detection=tables.detection_table(cards),

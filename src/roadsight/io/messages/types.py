@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from rosbags.typesys.store import Typestore
 
 DEFINITIONS = Path(__file__).parent / "definitions"
+# Copies of those in msg/ that go into bags, since pip installs nothing from outside the package.
+OWN_DEFINITIONS = Path(__file__).parent / "own_definitions"
 
 _DTYPES = {"double": "float64", "float": "float32", "boolean": "bool", "octet": "uint8"}
 _DTYPES |= {"byte": "uint8", "char": "uint8"}
@@ -65,8 +67,9 @@ def standard_typestore() -> Typestore:
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS2_JAZZY)
-    for path in sorted(DEFINITIONS.glob("*/msg/*.msg")):
-        name = path.relative_to(DEFINITIONS).with_suffix("").as_posix()
+    paths = {f"{path.parts[-3]}/msg/{path.stem}": path for path in DEFINITIONS.glob("*/msg/*.msg")}
+    paths |= {f"roadsight/msg/{path.stem}": path for path in OWN_DEFINITIONS.glob("*.msg")}
+    for name, path in sorted(paths.items()):
         if name not in store.types:
             store.register(get_types_from_msg(path.read_text(encoding="utf-8"), name))
     return store

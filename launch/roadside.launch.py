@@ -1,0 +1,14 @@
+"""Roadsight on a fixed camera, with the traffic monitor."""
+
+from launch import LaunchDescription
+from roadsight.ros.graph import roadside_graph
+from roadsight.ros.launching import launch_description
+
+ARGUMENTS = {
+    "input": "A device, a stream, a recording, or a camera driver's image topic. "
+    "By default, the topic camera/image_raw.",
+}
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(roadside_graph, ARGUMENTS, config="roadside.yaml")

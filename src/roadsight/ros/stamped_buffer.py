@@ -1,0 +1,48 @@
+"""Pairs messages of one topic with those of another, by stamp."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from threading import Condition
+from typing import Any
+
+from roadsight.io.messages.headers import stamp_ns
+from roadsight.ros.qos import FittedSubscription
+
+_MAX_MESSAGES = 128
+_MAX_BYTES = 400_000_000  # two seconds of raw 1080p at 30 Hz
+_WAIT = 1.0  # seconds
+
+
+class StampedBuffer:
+    """Keeps messages until the one that they belong with arrives."""
+
+    def __init__(self, subscribe: Callable[[Callable[[Any], None]], FittedSubscription]) -> None:
+        self.subscription = subscribe(self._keep)
+        self._messages: deque[Any] = deque(maxlen=_MAX_MESSAGES)
+        self._arrival = Condition()
+        self._worth_waiting = True
+
+    def take(self, stamp: int) -> Any:
+        """The message with this stamp, or None. It and all before it are let go."""
+        with self._arrival:
+            if self.subscription.connected and self._worth_waiting:
+                self._arrival.wait_for(lambda: self._has_reached(stamp), _WAIT)
+            found = None
+            while any(stamp_ns(message.header.stamp) == stamp for message in self._messages):
+                found = self._messages.popleft()
+            # A publisher that has fallen silent costs one wait, not one a frame.
+            self._worth_waiting = found is not None or not self.subscription.connected
+            return found
+
+    def _has_reached(self, stamp: int) -> bool:
+        return bool(self._messages) and stamp_ns(self._messages[-1].header.stamp) >= stamp
+
+    def _keep(self, message: Any) -> None:
+        size = len(getattr(message, "data", ()))
+        with self._arrival:
+            self._messages.append(message)
+            while len(self._messages) > 1 and len(self._messages) * size > _MAX_BYTES:
+                self._messages.popleft()
+            self._arrival.notify()

@@ -1,0 +1,45 @@
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, which scripts/test sets up")
+
+import numpy as np
+from sensor_msgs.msg import Image
+from support.ros import wait_for
+from support.scenes import PERIOD_NS, box
+from vision_msgs.msg import Detection2DArray
+
+from roadsight.core.objects import Tracks
+from roadsight.io.messages.headers import header_message, stamp_ns
+from roadsight.io.messages.images import decode_image, image_message
+from roadsight.io.messages.types import RosTypes
+from roadsight.io.messages.vision import objects_message
+from roadsight.msg import TrafficEvent, TrafficReport
+
+TYPES = RosTypes()
+
+
+def test_a_crossing_reaches_the_topics_and_the_overlay(probe, start_node):
+    images = probe.publisher(Image, "camera/image_raw")
+    tracks = probe.publisher(Detection2DArray, "tracks")
+    events = probe.listen(TrafficEvent, "traffic/events")
+    reports = probe.listen(TrafficReport, "traffic/report")
+    overlays = probe.listen(Image, "overlay")
+    start_node("traffic", lines="['gate 150 0 150 200']")
+    start_node("visualizer")
+    probe.wait_until_ready("traffic")
+    probe.wait_until_ready("visualizer")
+
+    for step, x in enumerate((20, 200)):
+        header = header_message(TYPES, step * PERIOD_NS, "pole")
+        images.publish(image_message(TYPES, header, np.zeros((200, 300, 3), np.uint8)))
+        tracks.publish(objects_message(TYPES, header, Tracks([box(x)], [1], ["bus"], [4])))
+        wait_for(lambda count=step + 1: len(reports) == len(overlays) == count, "the outputs")
+
+    (event,) = wait_for(lambda: events, "the event")
+    assert (event.kind, event.id, event.place, event.direction) == ("line", "4", "gate", "right")
+    assert stamp_ns(event.header.stamp) == PERIOD_NS
+    assert [(count.label, count.count) for count in reports[-1].counts] == [("bus", 1)]
+    before, after = (decode_image(overlay) for overlay in overlays)
+    assert before[180, 150].any()
+    assert after[:20, :50].any()
+    assert not before[:20, :50].any()
