@@ -16,9 +16,9 @@ _MODULES = {
     "torchvision": "torchvision",
 }
 # Their pinned releases need a newer NumPy than ROS has, so pip chooses them to fit.
-_FOLLOWING_NUMPY = {"contourpy", "matplotlib", "opencv-python", "scikit-learn", "scipy"}
-# These ask for a newer NumPy too, or for PyPI's OpenCV, but run without.
-_OVERASKING = {"nncf", "trackeval"}
+_FOLLOWING_NUMPY = {"contourpy", "matplotlib", "opencv-python", "scipy"}
+# Packages that ask for a newer NumPy or for PyPI's OpenCV, but run without.
+_OVERASKING = {"trackeval"}
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ def install(environment: Environment) -> None:
     else:
         environment.step(
             "packages",
-            "Installing Python packages and ROS (6 GB the first time: a few minutes)",
+            "Installing Python packages and ROS (7 GB the first time: a few minutes)",
             digest(pins),
             lambda: _pip_install(environment, "--no-deps", "--requirement", pins),
         )

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -65,6 +66,7 @@ def test_the_wheel_holds_every_file_of_the_source(copy_checkout, tmp_path):
     assert any(path.suffix == ".msg" for path in packed)
 
 
+@pytest.mark.skipif(not shutil.which("colcon"), reason="the sourced ROS has no colcon")
 def test_colcon_installs_a_working_package(copy_checkout, tmp_path):
     """Links first and copies over them, in one build folder: the messages compile once."""
     checkout = copy_checkout(tmp_path / "src" / "roadsight")
