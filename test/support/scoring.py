@@ -89,6 +89,10 @@ def _write_topic(bag, topic, start_ns, frames=ALL, ids=("1", "2"), labels=("car"
 def scored(results, truth, out, **options):
     """metrics.json as the command writes it."""
     evaluate(
-        results if isinstance(results, list) else [results], truth, out, overwrite=True, **options
+        results if isinstance(results, list) else [results],
+        truth=truth,
+        out=out,
+        overwrite=True,
+        **options,
     )
     return json.loads((out / "metrics.json").read_text())
