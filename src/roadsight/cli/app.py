@@ -50,9 +50,16 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
     return stoppable
 
 
-for _command in (demo, live, run):
-    app.command()(_stoppable(_command))
-for _command in (detect, evaluate, batch, convert, prepare, settings):
+_COMMANDS: list[Callable[..., None]] = [
+    *map(_stoppable, (demo, live, run)),
+    detect,
+    evaluate,
+    batch,
+    convert,
+    prepare,
+    settings,
+]
+for _command in _COMMANDS:
     app.command()(_command)
 app.add_typer(train, name="train")
 

@@ -38,8 +38,9 @@ class Calibration:
 
     def back_project(self, pixels: Floats, depth: float) -> Floats:
         """(N, 3) points of the optical frame at `depth` behind (N, 2) pixels, lens ignored."""
-        rays = (pixels - self.matrix[:2, 2]) / np.diag(self.matrix)[:2]
-        return np.column_stack([rays, np.ones(len(rays))]) * depth
+        points = np.full((len(pixels), 3), depth, dtype=np.float64)
+        points[:, :2] *= (pixels - self.matrix[:2, 2]) / np.diag(self.matrix)[:2]
+        return points
 
 
 def optical_mount(

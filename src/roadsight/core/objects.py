@@ -46,7 +46,8 @@ class Detections:
 
     @classmethod
     def empty(cls: type[_Self]) -> _Self:
-        return cls(*(np.empty(0) for _ in fields(cls)))
+        columns: list[np.ndarray] = [np.empty(0) for _ in fields(cls)]
+        return cls(*columns)
 
     def __len__(self) -> int:
         return len(self.boxes)
@@ -63,7 +64,7 @@ class Detections:
         if size is not None:
             kept = replace(kept, boxes=box_math.clip(kept.boxes, size))
         has_area = (kept.boxes[:, 2:] - kept.boxes[:, :2] > _SMALLEST_SIDE).all(axis=1)
-        return kept if has_area.all() else kept.select(has_area)
+        return kept if has_area.all() else kept.select(np.flatnonzero(has_area))
 
     def _all_usable(self, size: tuple[int, int] | None) -> bool:
         """The usual case. For a frame's few boxes, plain Python is quicker than NumPy here."""

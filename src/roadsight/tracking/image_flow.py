@@ -28,16 +28,16 @@ class ImageFlow:
 
         shrink = max(1, round(image.shape[1] / _WORKING_WIDTH))
         size = max(1, image.shape[1] // shrink), max(1, image.shape[0] // shrink)
-        self._last = small = cv2.resize(
-            cv2.cvtColor(image, cv2.COLOR_BGR2GRAY), size, interpolation=cv2.INTER_AREA
-        )
+        grey = cv2.cvtColor(image, cv2.COLOR_BGR2GRAY)
+        small = np.asarray(cv2.resize(grey, size, interpolation=cv2.INTER_AREA), np.uint8)
+        self._last = small
         if last is None or last.shape != small.shape or min(size) < 2 * _WINDOW[0]:
             return None
         corners = cv2.goodFeaturesToTrack(last, _CORNERS, qualityLevel=0.01, minDistance=12)
         if corners is None:
             return None
-        moved, found, _ = cv2.calcOpticalFlowPyrLK(last, small, corners, None, winSize=_WINDOW)
-        found = found.ravel().astype(bool)
+        moved, status, _ = cv2.calcOpticalFlowPyrLK(last, small, corners, None, winSize=_WINDOW)
+        found = np.asarray(status, dtype=bool).ravel()
         if found.sum() < _FEWEST_AGREEING:
             return None
         warp, agreeing = cv2.estimateAffinePartial2D(

@@ -104,9 +104,8 @@ class Roster:
 
     def report(self, boxes: Floats, shown: Mask, size: tuple[int, int] | None) -> Tracks:
         rows = rows_where(shown & self.confirmed)
-        return Tracks(boxes[rows], self.scores[rows], self.labels[rows], self.ids[rows]).usable(
-            size
-        )
+        labels = self.labels[rows].astype(np.str_)
+        return Tracks(boxes[rows], self.scores[rows], labels, self.ids[rows]).usable(size)
 
     def prune(self, max_age: int, ended: Mask | bool = False) -> None:
         """Drop the `ended` tracks, tentative ones that were missed, and any past `max_age`."""

@@ -63,7 +63,8 @@ class TrafficMonitor:
 
         anchors, points = self._points_of(tracks.boxes)
         whole = _clear_of_edges(tracks.boxes, frame.size)
-        motions, events = [], []
+        motions: list[Motion] = []
+        events: list[Event] = []
         for row, track_id in enumerate(tracks.ids.tolist()):
             label = str(tracks.labels[row])
             followed = self._follow(track_id, points[row] if whole[row] else None)
@@ -140,5 +141,4 @@ def _clear_of_edges(boxes: Floats, size: tuple[int, int] | None) -> Mask:
     """The centre of a box that is cut off moves at half the object's speed."""
     margin = _EDGE * min(size) if size else 0.0
     far_edge = np.subtract(size, margin) if size else np.inf
-    clear: Mask = ((boxes[:, :2] > margin) & (boxes[:, 2:] < far_edge)).all(axis=1)
-    return clear
+    return np.asarray(((boxes[:, :2] > margin) & (boxes[:, 2:] < far_edge)).all(axis=1))

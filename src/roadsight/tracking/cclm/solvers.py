@@ -26,7 +26,8 @@ class Solvers:
 
     def first_efforts(self, scales: Floats) -> Floats:
         """Random, and at rest on average. `scales` is (tracks, 4)."""
-        return (scales * _FIRST_SPREAD)[:, :, None] * self._balanced_noise()
+        efforts: Floats = (scales * _FIRST_SPREAD)[:, :, None] * self._balanced_noise()
+        return efforts
 
     def stir(self, efforts: Floats, scales: Floats, steps: float) -> None:
         """Spread the solvers out again, since the object may have changed its pace."""
@@ -64,4 +65,5 @@ class Solvers:
 
     def _balanced_noise(self) -> Floats:
         noise = self._random.standard_normal(self._count)
-        return noise - noise.sum() / self._count
+        noise -= noise.sum() / self._count
+        return noise

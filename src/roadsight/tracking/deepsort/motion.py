@@ -62,7 +62,9 @@ class PaperMotion(MotionModel):
         return box_math.cxcywh_to_xyxy(cxcywh)
 
     def scale(self, coordinates: Floats) -> Floats:
-        return coordinates[:, 3:] * np.array([1, 1, 0, 1]) + np.array([0, 0, 1, 0])
+        scale = np.repeat(coordinates[:, 3:], 4, axis=1)
+        scale[:, 2] = 1
+        return scale
 
 
 class RoadMotion(MotionModel):

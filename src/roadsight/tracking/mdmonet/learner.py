@@ -72,7 +72,7 @@ class Learner:
         padded = np.zeros((len(asked), columns.max() + 1), dtype=np.int64)
         padded[rows, columns] = pairs.detections
         scores = target_scores([branches[row] for row in asked], self._features.pool(boxes)[padded])
-        return _to_numpy(scores)[rows, columns]
+        return _to_numpy(scores[rows, columns])
 
     def search(
         self, branches: Sequence[Branch], boxes: Floats, margins: Floats

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from roadsight.core import boxes as box_math
-from roadsight.core.arrays import Floats, Ints, Mask
+from roadsight.core.arrays import Floats, Image, Ints, Mask
 from roadsight.core.errors import InputError
 from roadsight.core.frame import Frame
 from roadsight.core.objects import Detections, Tracks
@@ -77,11 +77,10 @@ class Mdmonet(Tracker):
         tracks.count_frame(present, seen, dt)
         tracks.confirm(self._ids, settings.n_init, settings.early_confirmation)
         shown = tracks.misses == 0
-        shown[found] = (tracks.evidence[found] > _LEAST_EVIDENCE) & between_edges(
-            tracks.boxes[found], frame.size
-        )
+        credible = (tracks.evidence > _LEAST_EVIDENCE) & between_edges(tracks.boxes, frame.size)
+        shown[found] = credible[found]
         reported = tracks.report(tracks.boxes, shown, frame.size)
-        tracks.prune(settings.max_age, self._double_check(seen, frame))
+        tracks.prune(settings.max_age, self._double_check(seen, frame.image))
         return reported
 
     def _predict(self, frame: Frame, dt: float) -> None:
@@ -98,16 +97,14 @@ class Mdmonet(Tracker):
     def _search_detections(self, seen: Observations) -> Matching:
         """Type 1: each object's network chooses among the detections in its region."""
         tracks = self._tracks
-        near, _ = seen.overlapping(
-            box_math.enlarge(tracks.boxes, self._margins()[:, None]), tracks.families
-        )
+        regions = box_math.enlarge(tracks.boxes, self._margins()[:, None])
+        near, _ = seen.overlapping(regions, tracks.families)
         expected, offered = tracks.boxes[near.tracks], seen.boxes[near.detections]
         overlap = box_math.paired_iou(expected, offered)
         loose = box_math.paired_iou(box_math.enlarge(expected, 1.0), box_math.enlarge(offered, 1.0))
         target = self._learner.judge(list(tracks.branches), seen.boxes, near)
-        acceptable = ((target >= self._settings.min_target_score) & (loose > _LEAST_LOOSE_IOU)) | (
-            overlap >= _SURE_IOU
-        )
+        recognised = (target >= self._settings.min_target_score) & (loose > _LEAST_LOOSE_IOU)
+        acceptable = recognised | (overlap >= _SURE_IOU)
         cost = -(target + overlap + loose + _CONFIRMED_BONUS * tracks.confirmed[near.tracks])
         matching = Matching(len(tracks), len(seen))
         for turn in seen.strong_then_weak():
@@ -164,13 +161,13 @@ class Mdmonet(Tracker):
         born.branches[:] = self._learner.new_branches(born.boxes, seen.boxes)
         return self._tracks.admit(born, fresh, matched)
 
-    def _double_check(self, seen: Observations, frame: Frame) -> Mask:
+    def _double_check(self, seen: Observations, image: Image) -> Mask:
         """Which objects have left. One that other detections keep overlapping is only occluded."""
         tracks = self._tracks
         covered = (box_math.share_inside(tracks.boxes, seen.boxes) > _COVERED).any(axis=1)
         tracks.uncovered = np.where(covered | (tracks.misses == 0), 0, tracks.uncovered + 1)
         centres = box_math.xyxy_to_cxcywh(tracks.boxes)[:, :2]
-        outside = ((centres < 0) | (centres > frame.size)).any(axis=1) & (tracks.misses > 0)
+        outside = ((centres < 0) | (centres > image.shape[1::-1])).any(axis=1) & (tracks.misses > 0)
         left: Mask = outside | (tracks.uncovered >= self._settings.check_after)
         return left
 
