@@ -15,7 +15,6 @@ from typing import Any, TypeVar
 
 from roadsight.core.errors import ModelError
 from roadsight.detection.checkpoint import first_line, sha256_of
-from roadsight.detection.model_folder import draft_prefix, replacing
 
 _MANIFEST = "manifest.json"
 _FORMAT_VERSION = 1
@@ -56,9 +55,7 @@ def load_converted(
         with _locked(folder):
             if (loaded := _try_loading(folder, load)) is not None:
                 return loaded
-            for abandoned in cache.glob(f"{draft_prefix(folder)}*"):
-                shutil.rmtree(abandoned, ignore_errors=True)
-            with replacing(folder) as draft:
+            with _replacing(folder) as draft:
                 details = _write(conversion, draft)
     except OSError as error:
         raise ModelError(
@@ -137,6 +134,21 @@ def _locked(folder: Path) -> Iterator[None]:
             _log.info("waiting for another process to convert the model")
             fcntl.flock(lock, fcntl.LOCK_EX)
         yield
+
+
+@contextmanager
+def _replacing(folder: Path) -> Iterator[Path]:
+    """An empty folder that takes the place of `folder` if the block succeeds. Needs the lock."""
+    draft = folder.with_name(f".{folder.name}.draft")
+    shutil.rmtree(draft, ignore_errors=True)  # left by a process that was killed
+    draft.mkdir()
+    try:
+        yield draft
+        if folder.exists():
+            shutil.rmtree(folder)
+        draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def _cause(error: Exception) -> str:

@@ -70,7 +70,7 @@ def _read_checkpoint(folder: Path) -> Any:
     content = read_json_object(folder / CONFIG) | {"use_pretrained_backbone": False}
     try:
         with quiet_transformers():
-            detr, report = transformers.DetrForObjectDetection.from_pretrained(
+            loaded: Any = transformers.DetrForObjectDetection.from_pretrained(
                 folder,
                 config=transformers.DetrConfig.from_dict(content),
                 use_safetensors=True,
@@ -79,6 +79,7 @@ def _read_checkpoint(folder: Path) -> Any:
             )
     except Exception as error:  # a damaged checkpoint fails in many ways, in three libraries
         raise ModelError(f"cannot load the model in {folder}: {first_line(error)}") from error
+    detr, report = loaded
     if missing := sorted(report["missing_keys"]):
         raise ModelError(f"{folder / WEIGHTS} does not fit {CONFIG}: it lacks {missing[0]}")
     return detr

@@ -1,4 +1,4 @@
-"""Writes a folder of model files whole or not at all."""
+"""The folder that `roadsight prepare` fills."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from roadsight import __version__
 from roadsight.core.errors import OutputError
 
 _MARKER = "roadsight.json"
+_DRAFT_PREFIX = ".roadsight-draft-"
 _FORMAT_VERSION = 1
 
 
@@ -23,7 +24,7 @@ def check_model_folder(folder: Path, overwrite: bool) -> None:
             return
         if not folder.is_dir():
             raise OutputError(f"{folder} is a file; name a folder for the model")
-        held = {path.name for path in folder.iterdir()}
+        held = {path.name for path in folder.iterdir() if not path.name.startswith(_DRAFT_PREFIX)}
     except OSError as error:
         raise OutputError(f"cannot write {folder}: {error.strerror}") from error
     if others := sorted(held - _prepared_entries(folder)):
@@ -37,39 +38,38 @@ def check_model_folder(folder: Path, overwrite: bool) -> None:
 
 @contextmanager
 def new_model_folder(folder: Path) -> Iterator[Path]:
-    """An empty folder to fill, whose content replaces `folder`'s if the block succeeds."""
+    """An empty folder to fill, whose content replaces `folder`'s if the block succeeds.
+
+    `folder` itself stays where it is, since it may be a mounted drive or the working directory.
+    """
     try:
-        with replacing(folder.resolve()) as draft:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=_DRAFT_PREFIX, dir=folder) as scratch:
+            draft = Path(scratch)
             yield draft
+            for name in _prepared_entries(folder) - {_MARKER}:
+                _remove(folder / name)
             entries = sorted(path.name for path in draft.iterdir())
             marker = {"format_version": _FORMAT_VERSION, "roadsight": __version__, "files": entries}
-            (draft / _MARKER).write_text(json.dumps(marker, indent=2) + "\n")
+            (folder / _MARKER).write_text(json.dumps(marker, indent=2) + "\n")
+            for name in entries:
+                (draft / name).replace(folder / name)
+        for abandoned in folder.glob(f"{_DRAFT_PREFIX}*"):
+            _remove(abandoned)
     except OSError as error:
         raise OutputError(f"cannot write {folder}: {error.strerror}") from error
 
 
-@contextmanager
-def replacing(folder: Path) -> Iterator[Path]:
-    """An empty folder that takes the place of `folder` if the block succeeds."""
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(tempfile.mkdtemp(prefix=draft_prefix(folder), dir=folder.parent))
-    try:
-        draft = scratch / "new"  # unlike the scratch folder, it has the user's usual permissions
-        draft.mkdir()
-        yield draft
-        if folder.exists():
-            folder.rename(scratch / "old")
-        draft.rename(folder)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def draft_prefix(folder: Path) -> str:
-    return f".{folder.name}.draft-"
-
-
 def _prepared_entries(folder: Path) -> set[str]:
     try:
-        return {_MARKER, *json.loads((folder / _MARKER).read_text())["files"]}
+        listed = {_MARKER, *json.loads((folder / _MARKER).read_text())["files"]}
+        return listed & {path.name for path in folder.iterdir()}
     except (OSError, ValueError, KeyError, TypeError):
         return set()
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink()

@@ -25,7 +25,9 @@ class TorchModel:
         try:
             with torch.inference_mode():
                 # Bytes are a quarter of the floats that would otherwise cross to the GPU.
-                batch = torch.from_numpy(np.require(image, requirements=["C", "W"])).to(self._device)
+                batch = torch.from_numpy(np.require(image, requirements=["C", "W"])).to(
+                    self._device
+                )
                 outputs = self._model(_resized(batch[None], size))
                 return [output[0].cpu().numpy().astype(np.float64) for output in outputs]
         except torch.cuda.OutOfMemoryError as error:
