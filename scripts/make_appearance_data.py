@@ -24,6 +24,7 @@ CLIP_STRIDES = {"udacity_test_video": 3, "udacity_solidWhiteRight": 5, "intel_ca
 GTSDB_ROAD = slice(300, 700)  # rows; above is sky, below is tarmac
 DETECTOR = DetectSettings(threshold=0.8)
 SMALLEST_SIDE = 12  # pixels
+SMALLEST_STILL_SIDE = 24  # with no track to vouch for it, a smaller box is often no road user
 LINKING_IOU = 0.3
 SHORTEST_TRACK = 3  # frames; a shorter one in a video is mostly a piece of a longer one
 
@@ -66,19 +67,22 @@ def link(boxes, boxes_before, ids_before, new_ids):
 
 def label(folder, images, detector, *, moving):
     """In still scenes, each box is an identity of its own."""
+    smallest = SMALLEST_SIDE if moving else SMALLEST_STILL_SIDE
     rows, new_ids, before = [], count(1), (np.empty((0, 4)), [])
     for number, image in enumerate(write_frames(folder, images), start=1):
         boxes = detector.update(Frame(stamp_ns=0, image=image)).boxes
-        boxes = boxes[(boxes[:, 2:] - boxes[:, :2] >= SMALLEST_SIDE).all(axis=1)]
+        boxes = boxes[(boxes[:, 2:] - boxes[:, :2] >= smallest).all(axis=1)]
         ids = list(link(boxes, *before, new_ids))
         before = (boxes, ids) if moving else before
         rows += [(number, identity, box) for identity, box in zip(ids, boxes, strict=True)]
     lengths = Counter(identity for _, identity, _ in rows)
+    rows = [row for row in rows if not moving or lengths[row[1]] >= SHORTEST_TRACK]
     with (folder / "gt" / "gt.txt").open("w") as file:
         for number, identity, (x1, y1, x2, y2) in rows:
-            if not moving or lengths[identity] >= SHORTEST_TRACK:
-                box = f"{x1:.1f},{y1:.1f},{x2 - x1:.1f},{y2 - y1:.1f}"
-                print(f"{number},{identity},{box},1,-1,-1,-1", file=file)
+            box = f"{x1:.1f},{y1:.1f},{x2 - x1:.1f},{y2 - y1:.1f}"
+            print(f"{number},{identity},{box},1,-1,-1,-1", file=file)
+    if not rows:
+        shutil.rmtree(folder)
     print(f"{folder.name}: {len(rows)} boxes", flush=True)
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import torch
@@ -73,7 +74,7 @@ def fit(
 def _optimizer(network: nn.Module) -> torch.optim.Optimizer:
     kernels = [tensor for tensor in network.parameters() if tensor.ndim > 1]
     scales = [tensor for tensor in network.parameters() if tensor.ndim <= 1]
-    groups = [{"params": kernels}, {"params": scales, "weight_decay": 0.0}]
+    groups: list[dict[str, Any]] = [{"params": kernels}, {"params": scales, "weight_decay": 0.0}]
     return torch.optim.AdamW(groups, weight_decay=_WEIGHT_DECAY)
 
 

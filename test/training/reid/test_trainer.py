@@ -18,6 +18,15 @@ from roadsight.training.reid.trainer import split, train_reid
 TINY = ReidSettings(start_from="scratch", width=8, steps=6, batch=6, held_out=0, device="cpu")
 
 
+@pytest.fixture(autouse=True)
+def one_thread():
+    """On so small a network, threads mostly wait for each other."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield
+    torch.set_num_threads(before)
+
+
 @pytest.fixture(scope="module")
 def identities(tmp_path_factory):
     folder = write_identity_folders(tmp_path_factory.mktemp("people"), identities=24)

@@ -23,11 +23,13 @@ _DOWN, _ACROSS = np.meshgrid(np.linspace(-1, 1, _HEIGHT), np.linspace(-1, 1, _WI
 _FOREGROUND = np.clip((1.15 - np.abs(_ACROSS) ** 3 - _DOWN**4) * 2.5, 0, 1).astype(np.float32)
 
 _EDGE_JITTER = 0.06  # deviations, as shares of the box
-_CORNER_JITTER = 0.025
+_CORNER_JITTER = 0.04
 _TRUNCATED = 0.15  # chances
 _NEW_BACKGROUND = 0.4
-_OCCLUDED = 0.25
-_FAR_AWAY = 0.5
+_OCCLUDED = 0.3
+_FAR_AWAY = 0.4
+_TURNED = 0.2
+_SHADED = 0.25
 _REPAINTED = 0.4
 
 
@@ -55,7 +57,8 @@ class Disguise:
 
 def augment(view: Image, other: Image, random: Generator) -> Image:
     """A crop of `view`. `other`, a view of something else, lends background and occlusion."""
-    crop = _move_box(view, random)
+    # A mirror image is the nearest that one picture comes to another pose.
+    crop = _move_box(view[:, ::-1] if random.random() < _TURNED else view, random)
     if random.random() < _NEW_BACKGROUND:
         crop = cast(
             Image, cv2.blendLinear(crop, without_margin(other), _FOREGROUND, 1 - _FOREGROUND)
@@ -64,6 +67,8 @@ def augment(view: Image, other: Image, random: Generator) -> Image:
         _occlude(crop, other, random)
     if random.random() < _FAR_AWAY:
         crop = _lose_detail(crop, random)
+    if random.random() < _SHADED:
+        crop = _shade(crop, random)
     return _relight(crop, random)
 
 
@@ -98,6 +103,12 @@ def _lose_detail(crop: Image, random: Generator) -> Image:
     small = cv2.resize(crop, size, interpolation=cv2.INTER_AREA)
     noisy = small + random.normal(0, random.uniform(0, 4), small.shape)
     return cast(Image, cv2.resize(noisy.clip(0, 255).astype(np.uint8), CROP_SIZE))
+
+
+def _shade(crop: Image, random: Generator) -> Image:
+    """Patches of sun and shadow."""
+    light = cv2.resize(np.exp(random.normal(0, 0.35, (4, 2, 1))).repeat(3, axis=2), CROP_SIZE)
+    return cast(Image, cv2.multiply(crop, light, dtype=cv2.CV_8U))
 
 
 def _relight(crop: Image, random: Generator) -> Image:

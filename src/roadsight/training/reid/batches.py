@@ -11,7 +11,6 @@ from roadsight.core.arrays import Image, Ints
 from roadsight.training.reid.augmentation import Disguise, augment
 from roadsight.training.reid.identities import Identity
 
-_FAVOURED_SOURCE = 4.0  # times likelier than the others to fill a batch
 _NEAR_IN_TIME = 0.6  # chance that a pair's views are near one another
 _NEAR = 4  # views
 
@@ -31,16 +30,19 @@ class PairSampler:
             identity, disguise = self._identities[number], Disguise.draw(random)
             for view in _two_views(len(identity.views), random):
                 crops.append(augment(disguise(identity.view(view)), self._any_view(random), random))
-        return np.stack(crops)
+        return np.array(crops, dtype=np.uint8)
 
     def _choose(self, random: Generator) -> Ints:
-        """A tracker must tell apart what one camera sees, so a batch leans to one source."""
-        source = random.choice(self._sources, p=self._weights / self._weights.sum())
-        weights = self._weights * np.where(self._sources == source, _FAVOURED_SOURCE, 1.0)
-        return random.choice(len(weights), self._pairs, replace=False, p=weights / weights.sum())
+        """A tracker must tell apart what one camera sees, so half a batch is from one source."""
+        odds = np.sqrt(np.bincount(self._sources, self._weights))  # small sources get a turn too
+        source = random.choice(len(odds), p=odds / odds.sum())
+        # Exponential draws divided by weights, sorted, are a weighted draw without replacement.
+        order = np.argsort(random.exponential(size=len(self._weights)) / self._weights)
+        together = order[self._sources[order] == source][: self._pairs // 2]
+        return np.concatenate([together, order[~np.isin(order, together)]])[: self._pairs]
 
     def _any_view(self, random: Generator) -> Image:
-        identity = self._identities[random.integers(len(self._identities))]
+        identity = self._identities[int(random.integers(len(self._identities)))]
         return identity.view(int(random.integers(len(identity.views))))
 
 

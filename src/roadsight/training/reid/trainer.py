@@ -14,6 +14,7 @@ from torch.nn import functional
 from roadsight.core.errors import InputError
 from roadsight.tracking.appearance import make_embedder
 from roadsight.tracking.appearance.model_file import encode_model
+from roadsight.tracking.appearance.registry import SHIPPED
 from roadsight.training.checkpoint import Checkpoint
 from roadsight.training.devices import choose_device, mixed_precision
 from roadsight.training.loop import Schedule, fit
@@ -22,7 +23,7 @@ from roadsight.training.progress import OnProgress, no_progress
 from roadsight.training.reid.batches import PairSampler
 from roadsight.training.reid.identities import Identity, fingerprint
 from roadsight.training.reid.scores import Separation, check_identities
-from roadsight.training.reid.settings import SHIPPED, ReidSettings
+from roadsight.training.reid.settings import ReidSettings
 from roadsight.training.reid.start import starting_network
 
 _TEMPERATURE = 0.1
@@ -48,7 +49,7 @@ def train_reid(
     """Writes the model to `out`. None when interrupted: the checkpoint then stays."""
     training, held_out = split(identities, settings)
     device = choose_device(settings.device)
-    network = starting_network(settings).to(device, memory_format=torch.channels_last)
+    network = starting_network(settings).to(device).to(memory_format=torch.channels_last)
     sampler = PairSampler(training, settings.batch)
 
     def batch_loss(random: np.random.Generator) -> Tensor:
