@@ -135,8 +135,8 @@
     ## paper)
     # deepsort.motion_model: "road"
 
-    ## Where the camera's own motion comes from; auto is odometry, else the image. (auto, odometry,
-    ## image, none)
+    ## Where the camera's own motion comes from; auto is odometry, else the image, else the drift
+    ## that the tracks have in common. (auto, odometry, image, none)
     # deepsort.camera_motion: "auto"
 
     ## Predict over the time between stamps, not one frame.
@@ -177,7 +177,7 @@
     # cclm.margin: 0.5
 
     ## Frames in a row that confirm any track. (1 to 100)
-    # cclm.n_init: 6
+    # cclm.n_init: 1
 
     ## Confirm a track before n_init on high scores.
     # cclm.early_confirmation: true

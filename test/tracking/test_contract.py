@@ -67,8 +67,9 @@ def test_ids_have_no_gaps_whatever_flickers(make):
         seen(box(0), box(130 + 220 * (step % 3), 240 * (step % 2)), scores=[0.9, 0.1])
         for step in range(10)
     ]
-    results = play(make(), scene + driving(10, 450))
-    assert ids_of(results) == {1, 2}
+    ids = ids_of(play(make(), scene + driving(10, 450)))
+    assert ids == set(range(1, len(ids) + 1))
+    assert len(ids) >= 2
 
 
 def test_a_car_never_continues_as_a_person(make):

@@ -16,7 +16,7 @@ class CclmSettings(SettingsGroup):
         "What is left unmatched is tried again, grown by this share of its size on each side.",
         within=(0, 5),
     )
-    n_init: int = setting(6, "Frames in a row that confirm any track.", within=(1, 100))
+    n_init: int = setting(1, "Frames in a row that confirm any track.", within=(1, 100))
     early_confirmation: bool = setting(True, "Confirm a track before n_init on high scores.")
     max_age: int = setting(7, "Frames without a detection that end a track.", within=(0, 10_000))
     camera_motion: CameraMotionSource = setting(

@@ -13,9 +13,8 @@ from roadsight.core.arrays import Floats
 
 # Standard deviations, as shares of the box's width or height. Objects move mostly sideways.
 _FIRST_SPREAD = np.array([0.4, 0.08, 0.4, 0.08])
-_RESTLESSNESS = np.array([0.03, 0.008, 0.03, 0.008])
+_RESTLESSNESS = np.array([0.015, 0.004, 0.015, 0.004])
 
-_PULL = 1.0  # the most that a solver moves of its way to the best
 _TINY = 1e-9
 
 
@@ -47,9 +46,8 @@ class Solvers:
         best = rows[np.arange(len(rows)), errors.argmin(axis=2).ravel()].reshape(-1, 4, 1)
         relative = errors / (errors.max(axis=2, keepdims=True) + _TINY)
         information = relative * np.exp(1 - relative)
-        moved: Floats = offsets + _PULL * self._random.random(self._count) * information * (
-            best - offsets
-        )
+        pull = self._random.random(self._count) * information
+        moved: Floats = offsets + pull * (best - offsets)
         return moved
 
     def _cooperate(self, offsets: Floats) -> Floats:
