@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import roadsight  # noqa: F401 - turns telemetry off before any test imports a library
+
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

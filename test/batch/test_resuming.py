@@ -83,7 +83,7 @@ def test_a_report_of_the_users_is_not_replaced(make_kitti, make_request, tmp_pat
 
 def test_two_batches_do_not_write_at_once(kitti, make_request):
     plan = make_plan(make_request(kitti))
-    with plan.folder.opened(), pytest.raises(OutputError, match="another batch"):
+    with plan.folder.opened(), pytest.raises(OutputError, match="another run or batch"):
         execute(make_plan(make_request(kitti)))
 
 

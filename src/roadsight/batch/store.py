@@ -6,7 +6,6 @@ of its own, so a worker that was taken for dead cannot disturb the one that took
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import os
 import shutil
@@ -22,7 +21,7 @@ from roadsight.batch.names import is_safe
 from roadsight.core.errors import InputError, OutputError
 from roadsight.core.text import open_text
 from roadsight.evaluation import check_output
-from roadsight.io.output import write_lines
+from roadsight.io.output import locked_folder, write_lines
 from roadsight.running.folder import RESULT_NAMES, ResultFolder
 from roadsight.running.record import RECORD_NAME, RunRecord
 
@@ -89,7 +88,7 @@ class BatchFolder:
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Locked against another batch, and with no attempt left over before or after."""
-        with self._locked():
+        with locked_folder(self.path):
             _write(self.path / STATE_NAME, _State(recordings=self.recordings))
             shutil.rmtree(self.attempts, ignore_errors=True)
             try:
@@ -112,24 +111,6 @@ class BatchFolder:
         if state is None or not all(map(is_safe, state.recordings)):
             raise OutputError(f"{self.path / STATE_NAME} is damaged or no batch's; {_ADVICE}")
         return state.recordings
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            descriptor = os.open(self.path, os.O_RDONLY)
-        except OSError as error:
-            raise OutputError(f"cannot write in {self.path}: {error.strerror}") from error
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise OutputError(f"another batch or run is writing in {self.path}") from error
-            except OSError:
-                pass  # some network file systems cannot lock a folder
-            yield
-        finally:
-            os.close(descriptor)
 
 
 def _receipt_of(job: Job) -> _Receipt:

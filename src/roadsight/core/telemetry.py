@@ -5,7 +5,6 @@ import sys
 
 _SWITCHES = {
     "HF_HUB_DISABLE_TELEMETRY": "1",
-    "NNCF_CI": "1",  # NNCF's only switch
     "RAY_USAGE_STATS_ENABLED": "0",
 }
 

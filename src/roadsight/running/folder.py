@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import os
 import shutil
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from roadsight.core.errors import OutputError
+from roadsight.io.output import locked_folder
 from roadsight.running.record import RECORD_NAME
 
 TRACKS_NAME = "tracks.csv"
@@ -51,8 +51,7 @@ class ResultFolder:
         """An empty folder to write in. A draft left by a run that was killed is replaced."""
         draft = self.path / DRAFT_NAME
         try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            with self._locked():
+            with locked_folder(self.path):
                 self._check()
                 shutil.rmtree(draft, ignore_errors=True)
                 draft.mkdir()
@@ -91,17 +90,3 @@ class ResultFolder:
         for folder in filter(Path.is_dir, present):
             if any(e.suffix != ".mcap" and e.name != "metadata.yaml" for e in folder.iterdir()):
                 raise OutputError(f"{folder} holds files of your own; choose another --out")
-
-    @contextmanager
-    def _locked(self) -> Iterator[None]:
-        descriptor = os.open(self.path, os.O_RDONLY)
-        try:
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError as error:
-                raise OutputError(f"another run is writing in {self.path}") from error
-            except OSError:
-                pass  # some network file systems cannot lock a folder
-            yield
-        finally:
-            os.close(descriptor)

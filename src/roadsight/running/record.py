@@ -26,7 +26,6 @@ _LIBRARIES = (
     "torch",
     "transformers",
     "openvino",
-    "nncf",
 )
 
 
