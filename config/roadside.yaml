@@ -5,6 +5,10 @@ format_version: 1
 camera:
   mount: {z: 6.0, pitch: 0.5}  # metres above the road; radians down from level
 
+# From straight above, the default detector takes many cars for something else.
+# detect:
+#   rename: [cell phone=car, microwave=car, bus=car]
+
 track:
   # The camera stands still, so passing traffic must not be taken for its own motion.
   deepsort: {camera_motion: none}

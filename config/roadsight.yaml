@@ -84,6 +84,9 @@
     ## Can change while the node runs.
     # classes: ["car", "truck", "bus", "motorcycle", "bicycle", "person"]
 
+    ## Classes of the model to report under a label of your choice, each as `class=label`.
+    # rename: ""
+
     ## Smaller images are enlarged to this before detection, unless max_megapixels is lower. (0 to
     ## 4)
     # min_megapixels: 0.6

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from roadsight.core import boxes as box_math
-from roadsight.core.errors import InputError
+from roadsight.core.errors import InputError, ModelError
 from roadsight.core.frame import Frame
 from roadsight.core.labels import ROAD_USERS
 from roadsight.detection import DetectSettings, make_detector
@@ -121,3 +121,11 @@ def test_only_images_past_the_limit_are_shrunk():
 
 def test_every_road_user_can_be_chosen():
     assert get_args(RoadUser) == ROAD_USERS
+
+
+def test_a_class_of_the_model_can_be_renamed(detector, street):
+    renamed = make_detector(DetectSettings(device="openvino", rename=("Car=bus", "truck=bus")))
+    before, after = (set(detect(each, street).labels) for each in (detector, renamed))
+    assert ("car" in before, "car" in after, "bus" in after) == (True, False, True)
+    with pytest.raises(ModelError, match="did you mean 'cell phone'"):
+        make_detector(DetectSettings(device="openvino", rename=("cellphone=car",)))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import shutil
+import os
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -60,4 +61,4 @@ def settings_from(config: Path | None, assignments: list[str] | None, **options:
 
 def program_name() -> str:
     """How the user can start Roadsight again."""
-    return "roadsight" if shutil.which("roadsight") else "scripts/run"
+    return shlex.quote(os.environ.get("_ROADSIGHT_COMMAND", "roadsight"))

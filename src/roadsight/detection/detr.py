@@ -66,7 +66,7 @@ class DetrFamily:
         about = {"name": checkpoint.name, "device": device, "sha256": checkpoint.hashes[WEIGHTS]}
         if device == "openvino":
             return _load_openvino(checkpoint, settings, about)
-        return _load_torch(checkpoint.fetch(), device, settings.threads, about)
+        return _load_torch(checkpoint.fetch(), device, settings, about)
 
     def prepare(self, settings: DetectSettings, folder: Path) -> None:
         checkpoint = find_checkpoint(settings)
@@ -90,15 +90,16 @@ def find_checkpoint(settings: DetectSettings) -> Checkpoint:
     return _RESNET_50
 
 
-def _load_torch(folder: Path, device: str, threads: int, about: dict[str, str]) -> Network:
+def _load_torch(
+    folder: Path, device: str, settings: DetectSettings, about: dict[str, str]
+) -> Network:
     from roadsight.detection.detr_torch import load_detr
     from roadsight.detection.torch_model import TorchModel
 
     half = device == "cuda"
-    model = TorchModel(load_detr(folder, half=half), device, threads)
-    return DetrNetwork(
-        model, DetrClasses.read(folder / CONFIG), about | {"precision": "fp16" if half else "fp32"}
-    )
+    model = TorchModel(load_detr(folder, half=half), device, settings.threads)
+    classes = DetrClasses.read(folder / CONFIG).renamed(settings.renamings)
+    return DetrNetwork(model, classes, about | {"precision": "fp16" if half else "fp32"})
 
 
 def _load_openvino(
@@ -108,7 +109,7 @@ def _load_openvino(
 
     def load(folder: Path, details: Details) -> Network:
         model = OpenVinoModel(folder, settings.threads)
-        classes = DetrClasses(**details["classes"])
+        classes = DetrClasses(**details["classes"]).renamed(settings.renamings)
         return DetrNetwork(model, classes, about | {"precision": details["precision"]})
 
     cache = _cache(settings)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Floats, Image
-from roadsight.core.errors import ModelError
+from roadsight.core.errors import ModelError, describe_unknown
 from roadsight.core.labels import ROAD_USERS
 from roadsight.core.objects import Detections
 from roadsight.detection.checkpoint import read_json_object
@@ -45,6 +45,12 @@ class DetrClasses:
         if not isinstance(weight, (int, float)) or not 0 < weight < np.inf:
             raise ModelError(f"{config}: eos_coefficient must be a number above 0")
         return cls(names, weight)
+
+    def renamed(self, renamings: Mapping[str, str]) -> DetrClasses:
+        names = [name.lower() for name in self.names]
+        for name in renamings.keys() - names:
+            raise ModelError(describe_unknown("class to rename", name, dict.fromkeys(names)))
+        return replace(self, names=[renamings.get(name, name) for name in names])
 
 
 class DetrNetwork:
