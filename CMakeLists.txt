@@ -39,7 +39,7 @@ function(install_executable name module)
   install(PROGRAMS "${path}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-install_executable(roadsight roadsight.cli.app)
+install_executable(roadsight roadsight.__main__)
 foreach(node camera detector tracker traffic visualizer)
   install_executable(${node} roadsight.ros.${node}_node)
 endforeach()

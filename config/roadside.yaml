@@ -9,12 +9,6 @@ camera:
 # detect:
 #   rename: [cell phone=car, microwave=car, bus=car]
 
-track:
-  # The camera stands still, so passing traffic must not be taken for its own motion.
-  deepsort: {camera_motion: none}
-  cclm: {camera_motion: none}
-  mdmonet: {camera_motion: none}
-
 traffic:
   fixed_camera: true
   anchor: bottom  # centre for a camera that looks straight down

@@ -1,3 +1,21 @@
-from roadsight.cli.app import main
+"""Starts the `roadsight` command."""
 
-main()
+import sys
+
+from roadsight.core.signals import interrupt_on_sigterm
+
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    interrupt_on_sigterm()
+    try:
+        from roadsight.cli.app import run_command
+
+        run_command()
+    except KeyboardInterrupt:  # while the commands were still being imported
+        sys.exit(0 if sys.argv[1:2] in (["demo"], ["live"], ["run"]) else _INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

@@ -52,6 +52,15 @@ class Settings(SettingsGroup):
     traffic: TrafficSettings = TrafficSettings()
     draw: DrawSettings = DrawSettings()
 
+    def changed(self, changes: Mapping[str, Any]) -> Settings:
+        """A camera that watches traffic stands still, unless its user says otherwise."""
+        settings = super().changed(changes)
+        if not settings.traffic.active:
+            return settings
+        given = settings.flat(given_only=True)
+        unset = [k for k in self.declarations() if k.endswith(".camera_motion") and k not in given]
+        return SettingsGroup.changed(settings, dict.fromkeys(unset, "none"))
+
 
 def load_settings(
     config: Path | None = None, assignments: Sequence[str] = (), **values: Any
@@ -142,7 +151,7 @@ def _keys_in_any_stage(key: str) -> list[str]:
 
 
 def check_format_version(version: Any) -> None:
-    if version != SETTINGS_FORMAT_VERSION:
+    if str(version).strip() not in (str(SETTINGS_FORMAT_VERSION), f"{SETTINGS_FORMAT_VERSION}.0"):
         raise SettingsError(
             f"this release reads format_version {SETTINGS_FORMAT_VERSION} only; upgrade Roadsight"
         )

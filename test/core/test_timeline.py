@@ -7,7 +7,8 @@ from roadsight.core.timeline import Step, Timeline
     ("milliseconds", "last_step"),
     [
         ([1000, 1040], Step(0.04)),
-        ([0, 0, 0], Step(0.1)),
+        ([0, 0, 0], Step(0.1, assumed=True)),
+        ([1000, 1400, 1040, 1080, 1120, 1160, 1200], Step(0.4, jumped=True)),
         ([1000, 1040, 1020], Step(-0.02, late=True)),
         ([1000, 1040, 1020, 1080], Step(0.04)),
         ([1000, 1040, 1000], Step(0.04, jumped=True)),

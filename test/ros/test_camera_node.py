@@ -69,6 +69,16 @@ def test_leaves_a_mount_that_tf_has_alone(probe, start_node, folder):
     assert [link.header.frame_id for link in links_to("b", static)] == ["roof"]
 
 
+def test_never_makes_an_ancestor_of_base_link_its_child(probe, start_node, folder):
+    vehicle = probe.publisher(TFMessage, "/tf_static", qos.LATCHED)
+    vehicle.publish(transform_message(TYPES, 0, "ground", "base_link", np.eye(4)))
+    static = probe.listen(TFMessage, "/tf_static", qos.STATIC_TF)
+    probe.listen(Image, "camera/image_raw")
+
+    assert start_node("camera", input=folder, frame_id="ground").wait() == 0
+    assert not links_to("ground", static)
+
+
 def test_completes_another_nodes_camera(probe, start_node, calibration):
     driver = probe.publisher(Image, "camera/image_raw")
     infos = probe.listen(CameraInfo, "camera/camera_info")

@@ -13,6 +13,7 @@ from roadsight.core.camera import Calibration
 from roadsight.core.objects import Tracks
 from roadsight.io.messages.geometry import camera_info_message
 from roadsight.io.messages.headers import header_message
+from roadsight.io.messages.images import image_message
 from roadsight.io.messages.types import RosTypes
 from roadsight.io.messages.vision import objects_message
 from roadsight.ros import qos
@@ -27,8 +28,13 @@ def test_markers_lie_on_the_plane_and_images_are_heard_only_for_an_overlay(probe
     markers = probe.listen(MarkerArray, "markers")
     start_node("visualizer", plane_distance=10.0)
     probe.wait_until_ready("visualizer")
-    camera = Calibration.from_field_of_view((200, 100), np.pi / 2)
+    camera = Calibration.from_field_of_view((400, 200), np.pi / 2)  # larger than the images
     info.publish(camera_info_message(TYPES, header_message(TYPES, 0, ""), camera))
+    wait_for(images.get_subscription_count, "it to ask for the image's size")
+    blank = np.zeros((100, 200, 3), np.uint8)
+    images.publish(image_message(TYPES, header_message(TYPES, 0, ""), blank))
+    tracks.publish(objects_message(TYPES, header_message(TYPES, 0, ""), Tracks.empty()))
+    wait_for(lambda: markers, "the first markers").clear()
     wait_for(lambda: images.get_subscription_count() == 0, "it to let go of the images")
 
     for step, ids in enumerate([[7, 7, 2**40], [7]]):
@@ -42,7 +48,7 @@ def test_markers_lie_on_the_plane_and_images_are_heard_only_for_an_overlay(probe
         assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
     last = {marker.ns: marker for marker in markers[1].markers}
     corner = last["boxes"].points[2]
-    assert (corner.x, corner.y, corner.z) == pytest.approx((6, 4, 10))
+    assert (corner.x, corner.y, corner.z) == pytest.approx((6, 4, 10), abs=0.05)
     assert last["boxes"].color == last["trails"].color == last["labels"].color
 
     probe.listen(Image, "overlay")

@@ -100,6 +100,13 @@ def test_live_loops_with_new_ids_and_stops_cleanly(
     assert min(int(found.id) for found in tracks[FRAMES + 1].detections) > max(first_lap)
 
 
+def test_live_stops_cleanly_while_its_model_loads(start, namespace):
+    live = start([sys.executable, "-m", "roadsight", "live", "--namespace", namespace])
+    wait_for(lambda: "device auto chose" in live.output, "the model to start loading")
+    assert live.stop(signal.SIGTERM) == 0
+    assert "Traceback" not in live.output
+
+
 def test_demo_saves_a_video_and_keeps_the_last_one(shared_data, run_cli, tmp_path):
     (tmp_path / "roadsight-demo").mkdir()
     clip = shared_data / "clips" / "udacity_test_video.mp4"

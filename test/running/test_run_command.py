@@ -81,6 +81,13 @@ def test_a_users_own_results_folder_is_never_deleted(kitti, tmp_path):
         run_0012(kitti, tmp_path, overwrite=True)
 
 
+def test_a_run_never_replaces_its_own_input(kitti, tmp_path):
+    finish(run_0012(kitti, tmp_path))
+    settings = load_settings(None, [f"camera.input={kitti}", "camera.sequence=0012"])
+    with pytest.raises(OutputError, match="this run's input"):
+        Run(settings, tmp_path, detections=tmp_path / "detections.csv", overwrite=True)
+
+
 def test_a_stopped_run_does_not_replace_a_whole_one(kitti, tmp_path):
     finish(run_0012(kitti, tmp_path))
     stop = Event()

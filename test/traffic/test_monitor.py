@@ -51,6 +51,19 @@ def test_a_zone_counts_in_and_out():
     assert events(reports) == [("zone", "bay", "in"), ("zone", "bay", "out")]
 
 
+def test_a_track_that_starts_in_a_zone_has_not_come_in():
+    reports = watch([(200, 200), (200, 300)], zones=["bay 150 150 250 150 250 250 150 250"])
+    assert events(reports) == [("zone", "bay", "out")]
+
+
+def test_no_speed_is_given_near_the_horizon_or_without_stamps():
+    assert math.isnan(watch([(640, 225), (640, 226)] * 9, ground=GROUND)[-1].motions[0].speed)
+    monitor = TrafficMonitor(TrafficSettings(ground=tuple(GROUND)))
+    for y in range(600, 400, -10):
+        report = monitor.update(Tracks([[620, y - 40, 660, y]], [1], ["car"], [7]), frame(0))
+    assert math.isnan(report.motions[0].speed)
+
+
 def test_a_jump_in_time_is_no_crossing_and_keeps_the_counts():
     monitor = TrafficMonitor(TrafficSettings(lines=("gate 100 200 300 200",)))
     watch([(200, 100), (200, 300)], monitor=monitor)
@@ -118,7 +131,8 @@ def test_a_bad_layout_names_the_cause(settings, words):
 def test_counts_on_pets09_are_close_to_those_of_its_labelled_tracks(shared_data, tmp_path):
     sequence = shared_data / "mot15" / "PETS09-S2L1"
     lines = "traffic.lines=west 250 0 250 576, middle 400 0 400 576, east 550 0 550 576"
-    settings = load_settings(None, [f"camera.input={sequence}", lines])
+    zone = "traffic.zones=square 300 200 600 200 600 400 300 400"
+    settings = load_settings(None, [f"camera.input={sequence}", lines, zone])
     results = []
     run_recording(
         settings, tmp_path, detections=sequence / "det" / "det.txt", on_frame=results.append
@@ -128,7 +142,7 @@ def test_counts_on_pets09_are_close_to_those_of_its_labelled_tracks(shared_data,
         labelled = monitor.update(truth.tracks_at(result.frame.index), result.frame).counts
     counted = Counter(results[-1].traffic.counts)
 
-    assert len(labelled) == 6
+    assert len(labelled) == 8
     assert sum(abs(counted[key] - count) for key, count in labelled.items()) <= 0.1 * sum(
         labelled.values()
     )

@@ -1,4 +1,4 @@
-"""The entry point: the table of commands, and how errors and signals end one."""
+"""The table of commands, and how errors and signals end one."""
 
 from __future__ import annotations
 
@@ -24,7 +24,6 @@ from roadsight.cli.run import run
 from roadsight.cli.settings import settings
 from roadsight.cli.train import train
 from roadsight.core.errors import RoadsightError
-from roadsight.core.signals import interrupt_on_sigterm
 
 _BAD_INPUT = 2
 
@@ -79,10 +78,9 @@ def _roadsight(
     """Camera perception for road vehicles. Start with `roadsight demo`."""
 
 
-def main() -> None:
+def run_command() -> None:
     os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")  # idle threads must not starve other stages
     show_log()
-    interrupt_on_sigterm()
     try:
         app(prog_name="roadsight")
     except RoadsightError as error:

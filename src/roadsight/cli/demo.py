@@ -12,7 +12,8 @@ from typer import Argument, Option
 
 from roadsight.cli import options
 from roadsight.cli.console import console
-from roadsight.cli.live import show_graph
+from roadsight.cli.live import leave_ros, show_graph
+from roadsight.core.errors import OutputError
 
 _SAMPLE_SECONDS = 8.0  # of the sample's 80: as much as two CPU cores do in half a minute
 
@@ -43,6 +44,7 @@ def demo(
     from roadsight.ros.graph import describe_graph
     from roadsight.ros.requirement import require_ros
     from roadsight.running.folder import VIDEO_NAME, ResultFolder
+    from roadsight.running.record import RECORD_NAME
 
     settings = options.settings_from(
         config,
@@ -57,6 +59,8 @@ def demo(
         end=end,
     )
     folder = ResultFolder(out or _unused_folder(), overwrite)
+    if (folder.path / RECORD_NAME).exists():
+        raise OutputError(f"{folder.path} holds the result of a run; choose another --out")
     if not settings.camera.input:
         require_ros()
         last = settings.camera.end or settings.camera.start + _SAMPLE_SECONDS
@@ -67,10 +71,12 @@ def demo(
     with folder.draft() as draft:
         with closing(VideoWriter(draft / VIDEO_NAME, open_source(settings.camera).rate)) as video:
             frames = show_graph(graph, video)
-        if not frames:
+        if (draft / VIDEO_NAME).exists():
+            folder.publish()
+        else:
+            draft.rmdir()
             console.print("Stopped before the first frame; nothing was saved.")
-            return
-        folder.publish()
+            leave_ros()
     console.print(f"\nSaved {frames} annotated frames in {folder.path / VIDEO_NAME}")
     recording = shlex.quote(input) if input else "YOUR_VIDEO_OR_BAG"
     chosen = "".join(
@@ -80,6 +86,7 @@ def demo(
     )
     console.print("Next, store every track as a table and a bag:")
     console.print(f"  {options.program_name()} run {recording}{chosen} --out result")
+    leave_ros()
 
 
 def _unused_folder() -> Path:

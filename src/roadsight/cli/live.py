@@ -58,6 +58,14 @@ def live(
     graph = describe_graph(settings, namespace)
     require_ros()
     show_graph(graph)
+    leave_ros()
+
+
+def leave_ros() -> None:
+    """Call it last: it ends the process if a node was stopped while its model was loading."""
+    from roadsight.ros.process import exit_now
+
+    exit_now(0)
 
 
 def show_graph(graph: Graph, video: VideoWriter | None = None) -> int:
@@ -77,7 +85,8 @@ def show_graph(graph: Graph, video: VideoWriter | None = None) -> int:
         def title() -> str:
             if camera.source is None:
                 return "Listening for a camera. Ctrl-C stops."
-            total = f" of {camera.source.frame_count}" if camera.source.frame_count else ""
+            known = camera.source.frame_count and not graph.parameters["camera"].get("loop")
+            total = f" of {camera.source.frame_count}" if known else ""
             return f"{camera.source.name}: frame {camera.frames_published}{total}. Ctrl-C stops."
 
         with Live(console=status_console, get_renderable=lambda: graph_view(title(), monitor)):

@@ -77,9 +77,11 @@ def run(
 
     folder = out / DRAFT_NAME if (out / DRAFT_NAME).is_dir() else out
     outcome = "Done" if record.complete else "Stopped, and marked as incomplete"
-    tracks = f", {len(ids)} tracks" if "track" in record.stages else ""
+    tracks = f", tracks: {len(ids)}" if "track" in record.stages else ""
     milliseconds = sum(record.milliseconds_per_frame.values())
-    console.print(f"{outcome}: {record.frames.count} frames{tracks}, {milliseconds:.1f} ms a frame")
+    console.print(
+        f"{outcome}. Frames: {record.frames.count}{tracks}, ms a frame: {milliseconds:.1f}"
+    )
     for name in RESULT_NAMES:
         if (folder / name).exists():
             console.print(f"  {folder / name}")

@@ -8,6 +8,10 @@ from roadsight.core.arrays import Floats
 
 _TINY_AREA = 1e-12
 
+# For a frame's few boxes, one product is several times quicker than slicing and joining.
+_TO_SCALES = np.array([[-1.0, 0, -1, 0], [0, -1, 0, -1], [1, 0, 1, 0], [0, 1, 0, 1]])
+_TO_GROWTH = _TO_SCALES * (-1, -1, 1, 1)
+
 
 def areas(boxes: Floats) -> Floats:
     return (boxes[:, 2] - boxes[:, 0]) * (boxes[:, 3] - boxes[:, 1])
@@ -31,9 +35,13 @@ def iou(first: Floats, second: Floats) -> Floats:
 
 def paired_iou(first: Floats, second: Floats) -> Floats:
     """(N,) intersection over union of each box with the one in the same row."""
-    sides = np.minimum(first[:, 2:], second[:, 2:]) - np.maximum(first[:, :2], second[:, :2])
-    shared = np.maximum(sides[:, 0], 0.0) * np.maximum(sides[:, 1], 0.0)
-    overlap: Floats = shared / np.maximum(areas(first) + areas(second) - shared, _TINY_AREA)
+    a, b = first.T, second.T
+    sides = np.maximum(np.minimum(a[2:], b[2:]) - np.maximum(a[:2], b[:2]), 0.0)
+    own, other = a[2:] - a[:2], b[2:] - b[:2]
+    shared = sides[0] * sides[1]
+    overlap: Floats = shared / np.maximum(
+        own[0] * own[1] + other[0] * other[1] - shared, _TINY_AREA
+    )
     return overlap
 
 
@@ -50,14 +58,12 @@ def clip(boxes: Floats, size: tuple[int, int]) -> Floats:
 
 def enlarge(boxes: Floats, margin: float | Floats) -> Floats:
     """Grow each side outward by `margin` times the box's width or height; a number or (N, 1)."""
-    growth = (boxes[:, 2:] - boxes[:, :2]) * margin
-    return np.concatenate([boxes[:, :2] - growth, boxes[:, 2:] + growth], axis=1)
+    return boxes + (boxes @ _TO_GROWTH) * margin
 
 
 def corner_scales(boxes: Floats) -> Floats:
     """(N, 4) width, height, width, height: the natural unit of each coordinate."""
-    sides = boxes[:, 2:] - boxes[:, :2]
-    return np.concatenate([sides, sides], axis=1)
+    return boxes @ _TO_SCALES
 
 
 def xyxy_to_cxcywh(boxes: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from roadsight.core.arrays import Floats, Image
 from roadsight.core.camera import DEFAULT_CAMERA_FRAME, Calibration
+from roadsight.core.errors import InputError
 
 NANOSECONDS = 1_000_000_000  # in a second
 
@@ -19,6 +20,13 @@ class Frame:
     calibration: Calibration | None = None
     mount: Floats | None = None  # (4, 4) the optical frame in base_link
     ego_pose: Floats | None = None  # (4, 4) base_link in odom
+
+    def __post_init__(self) -> None:
+        image = self.image
+        if image is not None and (image.shape[2:] != (3,) or image.dtype != "uint8"):
+            raise InputError(
+                f"an image must be (height, width, 3) of uint8, not {image.shape} of {image.dtype}"
+            )
 
     @property
     def time(self) -> float:

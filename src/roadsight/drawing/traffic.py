@@ -65,7 +65,7 @@ def _totals(place: Place, traffic: Traffic) -> str:
 
 def _describe_motion(motion: Motion) -> str:
     words = [] if math.isnan(motion.speed) else [f"{motion.speed * _KILOMETRES_AN_HOUR:.0f} km/h"]
-    return " ".join(words + ["speeding"] * motion.speeding + ["erratic"] * motion.erratic)
+    return " ".join(words + ["has sped"] * motion.speeding + ["erratic"] * motion.erratic)
 
 
 def _describe_event(event: Event) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from roadsight.core.errors import InputError
+from roadsight.core.errors import InputError, describe_unknown
 from roadsight.core.frame import Frame
 from roadsight.core.text import open_text
 from roadsight.core.traffic import Tally
@@ -19,6 +19,7 @@ from roadsight.traffic import TrafficMonitor, TrafficSettings
 if TYPE_CHECKING:
     from roadsight.evaluation.truth import Truth
 
+_KINDS = ("line", "zone", "speeding", "erratic")
 _LISTED = 200  # events of each kind
 
 
@@ -67,7 +68,13 @@ def read_traffic(folder: Path) -> TrafficLog | None:
         try:
             if not set(EVENT_COLUMNS) <= set(rows.fieldnames or ()):
                 raise InputError(f"{path} must have the header {','.join(EVENT_COLUMNS)}")
-            for row in rows:
+            for cells in rows:
+                row = {name: cells[name].strip() for name in EVENT_COLUMNS}
+                if not any(row.values()):
+                    continue
+                if row["kind"] not in _KINDS:
+                    unknown = describe_unknown("kind", row["kind"], _KINDS)
+                    raise InputError(f"{path}, line {rows.line_num}: {unknown}")
                 log.kinds[row["kind"]] += 1
                 if row["place"]:
                     log.counts[Tally(row["place"], row["label"], row["direction"])] += 1

@@ -105,6 +105,18 @@ class TransformTree:
             self._lookup_in_tf(self._odometry_child, child, stamp_ns),
         )
 
+    def camera_poses(self, frame_id: str, stamp_ns: int) -> tuple[Floats | None, Floats | None]:
+        """The camera's mount on the vehicle, and the vehicle's pose in the fixed frame."""
+        base = self.base_frame()
+        # An image stamped with the vehicle's own frame says nothing of where the camera is.
+        mount = self.lookup(base, frame_id, stamp_ns) if _plain(frame_id) != base else None
+        return mount, self.lookup(self.fixed_frame(), base, stamp_ns)
+
+    def can_attach(self, frame_id: str) -> bool:
+        """Whether the frame may become a child of the vehicle's: no second parent and no cycle."""
+        frame_id = _plain(frame_id)
+        return frame_id not in self._links and frame_id not in self._lineage(self.base_frame())
+
     def base_frame(self) -> str:
         """The vehicle's frame: base_link, or what stands for it in this tree."""
         return self._first_known(BASE_FRAME, "base_footprint") or self._odometry_child

@@ -17,9 +17,10 @@ from sensor_msgs.msg import Image as ImageMessage
 from tf2_msgs.msg import TFMessage
 
 from roadsight.core.arrays import Floats, Image
-from roadsight.core.camera import BASE_FRAME, ODOM_FRAME, Calibration
+from roadsight.core.camera import DEFAULT_CAMERA_FRAME, Calibration
 from roadsight.core.errors import InputError
 from roadsight.core.throttle import ThrottledWarning
+from roadsight.io.calibration import fit_calibration
 from roadsight.io.messages.geometry import read_camera_info
 from roadsight.io.messages.images import decode_image
 from roadsight.io.transforms import TransformTree
@@ -48,10 +49,21 @@ class RecentImages:
     def __init__(self, node: Node) -> None:
         self._buffer = StampedBuffer(partial(subscribe_to_images, node))
         self.subscription = self._buffer.subscription
+        self._missed_last = False
+        self._warn_of_stamps = ThrottledWarning(_log, interval=600.0)
         self._warn = ThrottledWarning(_log)
 
-    def take(self, stamp: int) -> Image | None:
-        message = self._buffer.take(stamp)
+    def take(self, stamp: int, or_newest: bool = False) -> Image | None:
+        """Where several images have this stamp: none, or if `or_newest` the last of them."""
+        waiting = self._buffer.holds_any
+        messages = self._buffer.take(stamp)
+        if len(messages) > 1 and not or_newest:
+            self._warn_of_stamps("several images share a stamp, so tracking is on motion alone")
+            return None
+        if waiting and not messages and self._missed_last:
+            self._warn_of_stamps("images arrive, but none has the stamp of the detections")
+        self._missed_last = not messages
+        message = messages[-1] if messages else None
         try:
             return None if message is None else decode_image(message)
         except InputError as error:
@@ -76,10 +88,22 @@ class ImageSize:
 class LatestCalibration:
     def __init__(self, node: Node) -> None:
         self.value: Calibration | None = None
+        self._warn = ThrottledWarning(_log, interval=600.0)
         FittedSubscription(node, [(topics.CAMERA_INFO, CameraInfo)], self._keep, depth=1)
 
     def _keep(self, message: CameraInfo) -> None:
-        self.value = read_camera_info(message)
+        self.value = read_camera_info(message) or self.value  # an uncalibrated driver sends zeros
+
+    def fitted_to(self, size: tuple[int, int] | None) -> Calibration | None:
+        try:
+            return (
+                fit_calibration(self.value, size, "camera_info")
+                if self.value and size
+                else self.value
+            )
+        except InputError as error:
+            self._warn(f"went on without a calibration: {error}")
+            return None
 
 
 class Poses:
@@ -89,6 +113,7 @@ class Poses:
         self._tree = TransformTree()
         self._lock = Lock()
         self._warn = ThrottledWarning(_log)
+        self._warn_unused = ThrottledWarning(_log, interval=600.0)
         add_tf = self._guarded(lambda message: self._tree.add_message(message, False))
         add_static = self._guarded(lambda message: self._tree.add_message(message, True))
         add_odometry = self._guarded(self._tree.add_odometry)
@@ -96,13 +121,13 @@ class Poses:
         FittedSubscription(node, [(topics.TF, TFMessage)], add_tf, depth=100)
         FittedSubscription(node, [(topics.ODOMETRY, Odometry)], add_odometry, depth=100)
 
-    def mount(self, frame_id: str, stamp: int) -> Floats | None:
+    def at(self, frame_id: str, stamp: int) -> tuple[Floats | None, Floats | None]:
+        """The mount and the ego pose, found as in a bag."""
         with self._lock:
-            return self._tree.lookup(BASE_FRAME, frame_id, stamp)
-
-    def ego_pose(self, stamp: int) -> Floats | None:
-        with self._lock:
-            return self._tree.lookup(ODOM_FRAME, BASE_FRAME, stamp)
+            mount, ego_pose = self._tree.camera_poses(frame_id or DEFAULT_CAMERA_FRAME, stamp)
+        if mount is None and ego_pose is not None:
+            self._warn_unused(f"odometry is unused: tf does not place {frame_id!r} on the vehicle")
+        return mount, ego_pose
 
     def _guarded(self, add: Callable[[Any], None]) -> Callable[[Any], None]:
         def callback(message: Any) -> None:

@@ -29,8 +29,6 @@ from roadsight.ros.parameters import Parameters
 from roadsight.ros.process import run_as_process
 from roadsight.ros.worker_node import WorkerNode
 
-_LAST_FRAME = 2.0  # seconds for the nodes to finish a recording that was not in lockstep
-
 _log = logging.getLogger(__name__)
 
 
@@ -91,7 +89,7 @@ class CameraNode(WorkerNode):
             if not self._settings.loop:
                 break
         if self._settings.realtime:
-            self._stopping.wait(_LAST_FRAME)
+            self._lockstep.wait_until_idle()
 
     def _play_once(self, recording: Source) -> None:
         timeline, due = Timeline(), None
@@ -122,6 +120,7 @@ class CameraNode(WorkerNode):
             self._mount.offer(self._header.frame_id or self._settings.frame_id)
             if self._calibration:
                 info = info or self.create_publisher(CameraInfo, topics.CAMERA_INFO, qos.RELIABLE)
+                self._header.stamp = self.get_clock().now().to_msg()
                 info.publish(camera_info_message(self._types, self._header, self._calibration))
 
     def _note_header(self, image: Any) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 from vision_msgs.msg import Detection2DArray, LabelInfo
 
 from roadsight.core.frame import Frame
@@ -33,6 +34,8 @@ class DetectorNode(StageNode):
     def _load(self) -> None:
         self._settings = self._params.settings
         self._detector = make_detector(self._settings)
+        # The first call is several times slower than the rest, and must not cost a real frame.
+        self._detector.update(Frame(stamp_ns=0, image=np.zeros((360, 640, 3), np.uint8)))
         self._announce_labels(self._types("std_msgs/msg/Header"))
 
     def _connected(self) -> bool:

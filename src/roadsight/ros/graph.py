@@ -14,7 +14,6 @@ from roadsight.io.inputs import open_source
 from roadsight.pipeline import STAGES, check_stages
 from roadsight.ros import topics
 from roadsight.settings import SETTING_OF_OPTION, STAGE_OF_NODE, Settings, load_settings
-from roadsight.tracking import TRACKERS
 
 _ROS_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -39,13 +38,19 @@ def describe_graph(
     check_stages(settings, STAGES)
     camera, remappings = settings.camera, {}
     if camera.input:
+        if _names_topic(camera.input) and "/" in camera.input and not sim_time:
+            raise InputError(f"{camera.input} does not exist; if it is a topic, give it as --topic")
         source = open_source(camera)
         if sim_time and source.live:
             raise InputError(f"{source.name} is live, not a recording; use vehicle.launch.py")
     else:
+        for key in ("sequence", "start", "end", "loop"):
+            if getattr(camera, key):
+                raise SettingsError(f"{key} applies to a recording, and no input is given")
         remappings = _camera_remappings(camera.topic)
         if camera.calibration:
             read_calibration(Path(camera.calibration))
+            remappings.pop(topics.CAMERA_INFO, None)  # the driver's own topic stays the driver's
 
     parameters = {
         node: {**getattr(settings, stage).flat(given_only=True), "use_sim_time": sim_time}
@@ -65,8 +70,7 @@ def vehicle_graph(arguments: Mapping[str, str]) -> Graph:
 
 def roadside_graph(arguments: Mapping[str, str]) -> Graph:
     """The same for a fixed camera, with the traffic node. A recording plays in lockstep."""
-    still = {f"track.{tracker}.camera_motion": "none" for tracker in TRACKERS}
-    return _live_graph(arguments, {"traffic.fixed_camera": True, **still})
+    return _live_graph(arguments, {"traffic.fixed_camera": True})
 
 
 def _live_graph(arguments: Mapping[str, str], changes: dict[str, Any]) -> Graph:

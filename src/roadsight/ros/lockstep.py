@@ -74,6 +74,13 @@ class Lockstep:
                     return
                 self._news.wait(_POLL)
 
+    def wait_until_idle(self) -> None:
+        busy_at = time.monotonic()
+        while time.monotonic() - busy_at < _SETTLE and not self._stopping.wait(_POLL):
+            with self._news:
+                if any(report.busy for report in self._present().values()):
+                    busy_at = time.monotonic()
+
     @property
     def has_followers(self) -> bool:
         with self._news:

@@ -10,9 +10,10 @@ from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
 from roadsight.core.arrays import Floats
-from roadsight.core.camera import BASE_FRAME, ODOM_FRAME
+from roadsight.core.camera import BASE_FRAME
 from roadsight.io.messages.geometry import transform_message
 from roadsight.io.messages.types import RosTypes
+from roadsight.io.transforms import TransformTree
 from roadsight.ros import qos, topics
 from roadsight.ros.timers import wall_timer
 
@@ -25,8 +26,9 @@ class MountPublisher:
     def __init__(self, node: Node, configured: Floats) -> None:
         self._node = node
         self._configured = configured
-        self._placed_by_others = {"", BASE_FRAME, ODOM_FRAME}
+        self._tree = TransformTree()
         self._published: tuple[str, Floats] | None = None
+        self._parent = BASE_FRAME
         self._listen_until = time.monotonic() + _LISTEN_FOR
         self._publisher = node.create_publisher(TFMessage, topics.TF_STATIC, qos.LATCHED)
         node.create_subscription(TFMessage, topics.TF_STATIC, self._note, qos.STATIC_TF)
@@ -43,15 +45,23 @@ class MountPublisher:
         if self._published and self._published[0] == frame_id:
             if np.array_equal(self._published[1], pose):
                 return
-        elif not self.has_listened or frame_id in self._placed_by_others:
+        elif not self.has_listened or not self._tree.can_attach(frame_id):
             return
         elif recorded is None:
             _log.info("tf does not place %s, so the mount settings do", frame_id)
+            self._parent = self._tree.base_frame()
         self._published = frame_id, pose
-        self._publisher.publish(transform_message(RosTypes(), 0, BASE_FRAME, frame_id, pose))
+        self._publisher.publish(transform_message(RosTypes(), 0, self._parent, frame_id, pose))
 
     def _note(self, message: TFMessage) -> None:
-        self._placed_by_others.update(link.child_frame_id for link in message.transforms)
+        self._tree.add_message(message, static=True)  # only who is whose parent matters here
+        for link in message.transforms:
+            ours = self._published and link.child_frame_id == self._published[0]
+            if ours and link.header.frame_id != self._parent:
+                _log.warning(
+                    "%s now has two parents in tf: start its own publisher before Roadsight",
+                    link.child_frame_id,
+                )
 
     def _stop_hearing_moving_frames(self) -> None:
         """A vehicle's /tf is busy, and every frame on it has been named by now."""

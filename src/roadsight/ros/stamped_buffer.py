@@ -24,16 +24,20 @@ class StampedBuffer:
         self._arrival = Condition()
         self._worth_waiting = True
 
-    def take(self, stamp: int) -> Any:
-        """The message with this stamp, or None. It and all before it are let go."""
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._messages)
+
+    def take(self, stamp: int) -> list[Any]:
+        """The messages with this stamp. They and all before them are let go."""
         with self._arrival:
             if self.subscription.connected and self._worth_waiting:
                 self._arrival.wait_for(lambda: self._has_reached(stamp), _WAIT)
-            found = None
-            while any(stamp_ns(message.header.stamp) == stamp for message in self._messages):
-                found = self._messages.popleft()
+            found = [m for m in self._messages if stamp_ns(m.header.stamp) == stamp]
+            while found and self._messages.popleft() is not found[-1]:
+                continue
             # A publisher that has fallen silent costs one wait, not one a frame.
-            self._worth_waiting = found is not None or not self.subscription.connected
+            self._worth_waiting = bool(found) or not self.subscription.connected
             return found
 
     def _has_reached(self, stamp: int) -> bool:

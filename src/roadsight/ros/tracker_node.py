@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+from dataclasses import replace
 from typing import Any
 
 from vision_msgs.msg import Detection2DArray
@@ -17,6 +19,8 @@ from roadsight.ros.qos import FittedSubscription
 from roadsight.ros.silence import SilenceWatch
 from roadsight.ros.stage_node import StageNode
 from roadsight.tracking import IdCounter, TrackSettings, check_tracker, make_tracker
+
+_log = logging.getLogger(__name__)
 
 
 class TrackerNode(StageNode):
@@ -43,16 +47,18 @@ class TrackerNode(StageNode):
 
     def _process(self, message: Detection2DArray) -> None:
         if self._settings != self._params.settings:
+            _log.info("loading the tracker %s", self._params.settings.tracker)
             self._load()
         header, stamp = message.header, stamp_ns(message.header.stamp)
+        mount, ego_pose = self._poses.at(header.frame_id, stamp)
         frame = Frame(
             stamp_ns=stamp,
             image=self._images.take(stamp),
             frame_id=header.frame_id,
-            calibration=self._calibration.value,
-            mount=self._poses.mount(header.frame_id, stamp),
-            ego_pose=self._poses.ego_pose(stamp),
+            mount=mount,
+            ego_pose=ego_pose,
         )
+        frame = replace(frame, calibration=self._calibration.fitted_to(frame.size))
         tracks = self._tracker.update(read_detections_message(message), frame)
         self._tracks.publish(objects_message(self._types, header, tracks))
 

@@ -55,7 +55,7 @@ class VisualizerNode(StageNode):
         wall_timer(self, 0.1, self._decide_on_images)
 
     def _decide_on_images(self) -> None:
-        size_unknown = self._calibration.value is None and self._image_size is None
+        size_unknown = self._image_size is None
         self._images.subscription.wanted = bool(
             self._overlay.get_subscription_count()
             or (self._markers.get_subscription_count() and size_unknown)
@@ -69,16 +69,18 @@ class VisualizerNode(StageNode):
         stamp = stamp_ns(message.header.stamp)
         tracks = read_tracks_message(message).usable()
         self._trails.update(tracks, stamp, settings.trail)
-        image = self._images.take(stamp)
+        image = self._images.take(stamp, or_newest=True)
         if image is not None:
             self._image_size = image.shape[1], image.shape[0]
             if self._overlay.get_subscription_count():
                 overlay = draw_overlay(image, tracks, self._trails, settings)
-                if report := self._traffic.take(stamp):
+                for report in self._traffic.take(stamp)[-1:]:
                     self._traffic_overlay.draw(overlay, read_traffic_message(report), tracks, stamp)
                 self._overlay.publish(image_message(self._types, message.header, overlay))
         if self._markers.get_subscription_count():
-            camera = self._calibration.value or Calibration.from_field_of_view(
+            camera = self._calibration.fitted_to(
+                self._image_size
+            ) or Calibration.from_field_of_view(
                 self._image_size or _ASSUMED_SIZE, settings.field_of_view
             )
             frame_id = message.header.frame_id or DEFAULT_CAMERA_FRAME

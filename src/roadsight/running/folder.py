@@ -46,6 +46,12 @@ class ResultFolder:
     def holds_result(self) -> bool:
         return bool(self._present())
 
+    def check_spares(self, *inputs: Path | None) -> None:
+        """Refuse to replace an earlier result that the new one is made from."""
+        for old in self._present():
+            if any(path and path.resolve().is_relative_to(old.resolve()) for path in inputs):
+                raise OutputError(f"{old} is this run's input; choose another --out")
+
     @contextmanager
     def draft(self) -> Iterator[Path]:
         """An empty folder to write in. A draft left by a run that was killed is replaced."""

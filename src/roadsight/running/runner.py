@@ -62,6 +62,7 @@ class Run:
         )
         self._given = read_detections(self._detections_path) if self._detections_path else None
         self._folder = ResultFolder(out, overwrite)
+        self._folder.check_spares(Path(settings.camera.input), self._detections_path)
 
     def load_pipeline(self, detector: Detector | None = None) -> Pipeline:
         """Load the models, or all but a `detector` that is loaded already."""

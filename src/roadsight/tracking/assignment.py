@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from roadsight.core.arrays import Floats, Ints, Mask, rows_where
+from roadsight.core.boxes import paired_iou
 
 
 class Pairs(NamedTuple):
@@ -24,6 +25,11 @@ class Pairs(NamedTuple):
 
     def select(self, kept: Mask) -> Pairs:
         return Pairs(self.tracks[kept], self.detections[kept])
+
+    def iou(self, track_boxes: Floats, detection_boxes: Floats) -> Floats:
+        # For a few rows, `take` is several times quicker than indexing.
+        first = track_boxes.take(self.tracks, axis=0)
+        return paired_iou(first, detection_boxes.take(self.detections, axis=0))
 
 
 class Matching:

@@ -31,13 +31,17 @@ class Tracker(ABC):
     def __init__(self, ids: IdCounter) -> None:
         self._ids = ids
         self._timeline = Timeline()
+        self._shape: tuple[int, ...] | None = None  # of the last image
 
     def update(self, detections: Detections, frame: Frame) -> Tracks:
         """The tracks of `frame`. One that comes out of order has none and changes nothing."""
         step = self._timeline.advance(frame.stamp_ns)
         if step.late:
             return Tracks.empty()
-        if step.jumped:
+        resized = frame.image is not None and self._shape not in (None, frame.image.shape)
+        if frame.image is not None:
+            self._shape = frame.image.shape
+        if step.jumped or resized:
             self._forget()
         return self._track(detections.usable(frame.size), frame, step.dt)
 

@@ -49,7 +49,7 @@ class Observations:
             (boxes[:, :1] < x2) & (boxes[:, 1:2] < y2) & (boxes[:, 2:3] > x1) & (boxes[:, 3:] > y1)
         )
         pairs = Pairs.where(meet & (families[:, None] == self.families))
-        return pairs, box_math.paired_iou(boxes[pairs.tracks], own[pairs.detections])
+        return pairs, pairs.iou(boxes, own)
 
 
 class Observer:

@@ -105,14 +105,17 @@ class Roster:
     def report(self, boxes: Floats, shown: Mask, size: tuple[int, int] | None) -> Tracks:
         rows = rows_where(shown & self.confirmed)
         labels = self.labels[rows].astype(np.str_)
-        return Tracks(boxes[rows], self.scores[rows], labels, self.ids[rows]).usable(size)
+        return Tracks(boxes.take(rows, axis=0), self.scores[rows], labels, self.ids[rows]).usable(
+            size
+        )
 
-    def prune(self, max_age: int, ended: Mask | bool = False) -> None:
-        """Drop the `ended` tracks, tentative ones that were missed, and any past `max_age`."""
-        kept = rows_where(~((self.misses > max_age * self.confirmed) | ended))
+    def prune(self, max_age: int, ended: Mask | bool = False, grace: int = 0) -> None:
+        """Drop the `ended` tracks, those past `max_age`, and tentative ones past `grace` misses."""
+        too_old = self.misses > np.where(self.confirmed, max_age, min(grace, max_age))
+        kept = rows_where(~(too_old | ended))
         if len(kept) < len(self):
             for name, column in list(vars(self).items()):
-                setattr(self, name, column[kept])
+                setattr(self, name, column.take(kept, axis=0))
 
 
 def between_edges(boxes: Floats, size: tuple[int, int] | None) -> Mask:

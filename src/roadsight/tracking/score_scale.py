@@ -11,7 +11,7 @@ from roadsight.core.objects import Detections
 
 _BLOCK = 100  # scores
 _BLOCKS = 10
-_NARROWEST_RANGE = 0.1  # of the highest score; differences within it say little
+_NARROWEST_RANGE = 0.4  # of the highest score; differences within it say little
 _MAX_LABELS = 256
 
 

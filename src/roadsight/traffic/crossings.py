@@ -14,7 +14,9 @@ class Crossing:
 
     def __init__(self, place: Place) -> None:
         self.place = place
-        self._side = 0 if place.is_line else -1  # a track that starts in a zone has come into it
+        self._side = 0  # unknown at first: a track that starts in a zone has not come into it
+        along = place.corners[1] - place.corners[0]
+        self._normal = np.array([-along[1], along[0]]) / (np.hypot(*along) or 1.0)
         self._last: tuple[Floats, float] | None = None  # point, and signed distance
         self._between_ends = False  # where the track last met the line
 
@@ -25,9 +27,11 @@ class Crossing:
         if abs(distance) <= dead_band or side == self._side:
             return None
         before, self._side = self._side, side
+        if not before:
+            return None
         if not self.place.is_line:
             return "in" if side > 0 else "out"
-        return _direction(side * self._normal()) if before and self._between_ends else None
+        return _direction(side * self._normal) if self._between_ends else None
 
     def _zone_depth(self, point: Floats) -> float:
         return float(
@@ -36,18 +40,13 @@ class Crossing:
 
     def _line_distance(self, point: Floats) -> float:
         start, end = self.place.corners
-        distance = float((point - start) @ self._normal())
+        distance = float((point - start) @ self._normal)
         if self._last and (self._last[1] > 0) != (distance > 0):
             last_point, last_distance = self._last
             met = last_point + (point - last_point) * last_distance / (last_distance - distance)
             self._between_ends = 0 <= (met - start) @ (end - start) <= (end - start) @ (end - start)
         self._last = point, distance
         return distance
-
-    def _normal(self) -> Floats:
-        along = self.place.corners[1] - self.place.corners[0]
-        normal: Floats = np.array([-along[1], along[0]]) / np.hypot(*along)
-        return normal
 
 
 def _direction(heading: Floats) -> str:

@@ -12,6 +12,7 @@ from roadsight.core.traffic import Place
 _MAX_PLACES = 100
 _MAX_CORNERS = 1000
 _LARGEST_NUMBER = 1e8  # allows for map coordinates
+_MOST_METRES_A_PIXEL = 0.5
 _FLATTEST = 1e-4  # ratio of singular values, below which points lie on a line
 
 
@@ -49,9 +50,15 @@ class Ground:
         self._matrix: Floats = matrix * np.sign(depths[0])
 
     def metres(self, pixels: Floats) -> Floats:
-        """(N, 2); NaN above the horizon."""
+        """(N, 2); NaN above the horizon, and so near it that ripple would pass for speed."""
         projected = pixels @ self._matrix[:, :2].T + self._matrix[:, 2]
-        return projected[:, :2] / np.where(projected[:, 2:] > 0, projected[:, 2:], np.nan)
+        depths = np.where(projected[:, 2:] > 0, projected[:, 2:], np.nan)
+        metres = projected[:, :2] / depths
+        slopes = (self._matrix[:2, :2] - metres[:, :, None] * self._matrix[2, :2]) / depths[
+            :, :, None
+        ]
+        coarse = np.linalg.norm(slopes, axis=(1, 2)) > _MOST_METRES_A_PIXEL
+        return np.where(coarse[:, None], np.nan, metres)
 
 
 def _line(text: str) -> Place:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from roadsight.core.arrays import Floats, Mask
 from roadsight.core.errors import SettingsError
 from roadsight.core.frame import Frame
 from roadsight.core.objects import Tracks
+from roadsight.core.throttle import ThrottledWarning
 from roadsight.core.timeline import Timeline
 from roadsight.core.traffic import Event, Motion, Tally, Traffic
 from roadsight.traffic import paths
@@ -24,6 +26,8 @@ _FORGET_AFTER = 10.0  # seconds unseen
 _MAX_POINTS = 1000
 _EDGE = 0.01  # of the image; a box that reaches into it may be cut off
 _TIME, _CENTRE, _SIZE, _METRES = 0, slice(1, 3), 3, slice(4, 6)  # the columns of a path
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -45,6 +49,8 @@ class TrafficMonitor:
         self._settings = settings
         self._places = read_places(settings.lines, settings.zones)
         self._ground = Ground(settings.ground) if settings.ground else None
+        self._size: tuple[int, int] | None = None
+        self._warn = ThrottledWarning(_log, interval=60.0)
         self.reset()
 
     def reset(self) -> None:
@@ -58,10 +64,14 @@ class TrafficMonitor:
         step = self._timeline.advance(frame.stamp_ns)
         tracks = Tracks.empty() if step.late else tracks.usable()
         self._now += max(step.dt, 0.0)
-        oldest = math.inf if step.jumped else self._now - _FORGET_AFTER
+        resized = self._note_size(frame.size)
+        oldest = math.inf if step.jumped or resized else self._now - _FORGET_AFTER
         self._followed = {key: old for key, old in self._followed.items() if old.seen_at >= oldest}
 
         anchors, points = self._points_of(tracks.boxes)
+        if step.assumed and self._ground:
+            self._warn("speed is not measured, since the images' stamps stand still")
+            points[:, _METRES] = np.nan
         whole = _clear_of_edges(tracks.boxes, frame.size)
         motions: list[Motion] = []
         events: list[Event] = []
@@ -74,6 +84,18 @@ class TrafficMonitor:
             flags = "speeding" in followed.offences, "erratic" in followed.offences
             motions.append(Motion(track_id, *measures, *flags))
         return Traffic(self._places, dict(self._counts), tuple(motions), tuple(events))
+
+    def _note_size(self, size: tuple[int, int] | None) -> bool:
+        """Whether the picture's size has changed."""
+        if size is None or size == self._size:
+            return False
+        before, self._size = self._size, size
+        for place in self._places:
+            if (place.corners.min(axis=0) > size).any() or (place.corners.max(axis=0) < 0).any():
+                _log.warning("%s lies outside the %dx%d image", place.name, *size)
+        if before:
+            self._warn(f"images are now {size[0]}x{size[1]}: do the traffic settings still fit?")
+        return before is not None
 
     def _points_of(self, boxes: Floats) -> tuple[Floats, Floats]:
         """Each box's anchor, and its row for a path. A box's size is its shorter side."""

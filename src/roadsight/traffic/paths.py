@@ -16,8 +16,10 @@ _FEWEST_POINTS = 4
 
 def speed(times: Floats, metres: Floats, window: float) -> float:
     """Of the straight, steady motion that best fits the last `window` seconds."""
-    used = (times >= times[-1] - window - 1e-6) & np.isfinite(metres[:, 0])
-    if used.sum() < 2 or np.ptp(times[used]) < window / 2:
+    used = times >= times[-1] - window - 1e-6
+    used[-2:] = True  # however slow the camera is
+    used &= np.isfinite(metres[:, 0])
+    if not used[-1] or used.sum() < 2 or np.ptp(times[used]) < window / 2:
         return math.nan
     centred = times[used] - times[used].mean()
     return float(np.hypot(*(centred @ metres[used])) / (centred @ centred))

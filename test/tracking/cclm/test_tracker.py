@@ -23,6 +23,13 @@ def test_solvers_close_in_on_each_corners_own_velocity():
     assert errors[-1] < 0.1
 
 
+def test_cooperation_reaches_a_velocity_that_no_solver_has():
+    solvers = Solvers(40, seed=0)
+    efforts = solvers.first_efforts(np.full((1, 4), 50.0))
+    best = efforts.max(axis=2)
+    assert (solvers.learn(efforts, 3 * best, rounds=10).mean(axis=2) > best).all()
+
+
 def test_the_seed_alone_decides_the_boxes():
     scene = [seen(box(7 * step)) for step in range(5)]
     first, again, other = (play(cclm(seed=seed), scene)[-1].boxes for seed in (1, 1, 2))

@@ -92,3 +92,41 @@ def test_dropped_frames_are_bridged_by_their_stamps(true_time_step, ids):
     tracker = deepsort(true_time_step=true_time_step)
     indices = [*range(10), 18, 19]
     assert ids_of([tracker.update(seen(box(20 * n)), frame(n)) for n in indices]) == ids
+
+
+@pytest.mark.parametrize(("score", "by_frame"), [(0.9, 0), (0.2, 8)])
+def test_a_flickering_object_beside_a_surer_one_is_reported(score, by_frame):
+    scene = [seen(box(0), box(300), scores=[0.99, score])] * 3 + [seen(box(0), scores=[0.99])]
+    assert ids_of(play(deepsort(), scene * 3)[: by_frame + 1]) == {1, 2}
+
+
+@pytest.mark.parametrize(("rate", "gap", "step"), [(60, 120, 0), (1, 0, 30)])
+def test_ids_hold_at_fast_and_slow_frame_rates(rate, gap, step):
+    tracker = deepsort()
+    indices = [*range(8), *range(8 + gap, 12 + gap)]
+    stamps = {n: frame(n, stamp_ns=n * 10**9 // rate) for n in indices}
+    assert ids_of([tracker.update(seen(box(step * n)), stamps[n]) for n in indices]) == {1}
+
+
+@pytest.mark.parametrize(("motion_weight", "red_id"), [(0.0, 1), (1.0, 2)])
+def test_lambda_weighs_motion_against_looks(motion_weight, red_id):
+    tracker = deepsort(
+        preset="paper",
+        appearance="color_histogram",
+        motion_weight=motion_weight,
+        max_cosine_distance=2,
+    )
+    left, right = box(100, 100, 40, 100), box(145, 100, 40, 100)
+    for index in range(5):
+        tracker.update(seen(left, right), frame(index, image=painted((left, RED), (right, BLUE))))
+    play(tracker, [seen()] * 15, 5)
+    tracks = tracker.update(seen(left, right), frame(20, image=painted((left, BLUE), (right, RED))))
+    assert tracks.ids[tracks.boxes[:, 0].argmax()] == red_id
+
+
+def test_a_new_image_size_leaves_no_box_at_its_old_pixels():
+    tracker = deepsort(appearance="none")
+    for index in range(8):
+        tracker.update(seen(box(200)), frame(index, image=painted()))
+    tracks = tracker.update(seen(box(100, 50, 30, 20)), frame(8, image=painted()[::2, ::1]))
+    assert tracks.ids.tolist() == [2]

@@ -69,16 +69,15 @@ class CameraContext:
 
     def frame(self, stamp_ns: int, index: int, image: Image | None, frame_id: str) -> Frame:
         frame_id = (frame_id or self._default_frame_id).lstrip("/")
-        base = self._tree.base_frame()
+        mount, ego_pose = self._tree.camera_poses(frame_id, stamp_ns)
         return Frame(
             stamp_ns=stamp_ns,
             index=index,
             image=image,
             frame_id=frame_id,
             calibration=self._calibration_at(stamp_ns),
-            # An image stamped with the vehicle's own frame says nothing of where the camera is.
-            mount=self._tree.lookup(base, frame_id, stamp_ns) if frame_id != base else None,
-            ego_pose=self._tree.lookup(self._tree.fixed_frame(), base, stamp_ns),
+            mount=mount,
+            ego_pose=ego_pose,
         )
 
     def _stamp_of(self, message: Any, log_ns: int) -> int:

@@ -185,7 +185,7 @@ def _to_bgr(pixels: np.ndarray, conversion: int | None) -> Image:
         # No message says how many of the 16 bits the sensor fills. Alpha is no evidence.
         used = int(pixels[..., :3].max()).bit_length()
         bits = next(bits for bits in _SENSOR_BITS if bits >= used)
-        pixels = (pixels >> (bits - 8)).astype(np.uint8)
+        pixels = (pixels >> (bits - 8)).astype(np.uint8, order="C")
     try:
         return cast(Image, pixels if conversion is None else cv2.cvtColor(pixels, conversion))
     except cv2.error as error:

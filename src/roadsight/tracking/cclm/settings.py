@@ -23,6 +23,9 @@ class CclmSettings(SettingsGroup):
         "auto", "Where the camera's own motion comes from; auto is odometry, else the image."
     )
     recovery: bool = setting(True, "Look for a missed object in the image, by correlation.")
+    recover_weak: bool = setting(
+        False, "Also report what is found of a weak track. A false alarm correlates just as well."
+    )
     search_margin: float = setting(
         0.3, "How far to look for it, as a share of its size on each side.", within=(0.05, 3)
     )

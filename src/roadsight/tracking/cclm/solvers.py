@@ -57,8 +57,8 @@ class Solvers:
         second = first + 1 + int(further * (self._count - 1 - first))
         twice = np.concatenate((offsets, offsets), axis=2)
         one, other = (twice[:, :, start : start + self._count] for start in (first, second))
-        lesson = (one - other) * np.sign(np.abs(other) - np.abs(one))
-        trial = offsets + self._random.random(self._count) * lesson
+        # The step from the one with the larger error to the other always points against their sum.
+        trial = offsets - np.copysign(self._random.random(self._count) * (one - other), one + other)
         return np.where(np.abs(trial) < np.abs(offsets), trial, offsets)
 
     def _balanced_noise(self) -> Floats:

@@ -22,7 +22,6 @@ from roadsight.tracking.roster import Roster, between_edges, move_corners
 
 _TRUST_IN_DETECTION = 0.7  # its share of the corrected box; the rest is the solvers'
 _TAKEN = 0.5  # IoU with a detection, above which a recovered box is that other object
-_LEAST_EVIDENCE = 0.0  # to report a recovered box: a false alarm correlates as well as an object
 
 
 @dataclass(eq=False)
@@ -36,6 +35,7 @@ class Cclm(Tracker):
     def __init__(self, settings: CclmSettings, ids: IdCounter) -> None:
         super().__init__(ids)
         self._settings = settings
+        self._equal_weights = np.full(settings.solvers, 1 / settings.solvers)
         self._forget()
 
     @property
@@ -54,7 +54,7 @@ class Cclm(Tracker):
         self._predict(frame, dt)
         matching = self._associate(seen)
         matched = matching.pairs()
-        self._correct(matched.tracks, seen.boxes[matched.detections], dt)
+        self._correct(matched.tracks, seen.boxes.take(matched.detections, axis=0), dt)
         present = self._start(matching.unmatched_detections(), matched, seen)
         tracks.count_frame(present, seen, dt)
         tracks.confirm(self._ids, settings.n_init, settings.early_confirmation)
@@ -77,18 +77,19 @@ class Cclm(Tracker):
         """By IoU; then what is left by the IoU of larger boxes, which catches fast objects."""
         tracks, settings = self._tracks, self._settings
         near, loose_overlap = seen.overlapping(tracks.boxes, tracks.families, settings.margin)
-        overlap = box_math.paired_iou(tracks.boxes[near.tracks], seen.boxes[near.detections])
+        overlap = near.iou(tracks.boxes, seen.boxes)
         matching = Matching(len(tracks), len(seen))
         for turn in seen.strong_then_weak():
             matching.extend(near, 1 - overlap, 1 - settings.min_iou, turn[near.detections])
-        matching.extend(near, 1 - loose_overlap, 1 - settings.min_iou)
+        if matching.free_detections.any():
+            matching.extend(near, 1 - loose_overlap, 1 - settings.min_iou)
         return matching
 
     def _correct(self, rows: Ints, found: Floats, dt: float) -> None:
         """Let the solvers minimise each corner's error, and predict again with their result."""
         tracks = self._tracks
-        steps = np.maximum((tracks.lost[rows, None] + dt) / TIME_UNIT, 1e-3)
-        predicted, efforts = tracks.boxes[rows], tracks.efforts[rows]
+        steps = np.maximum((tracks.lost[rows][:, None] + dt) / TIME_UNIT, 1e-3)
+        predicted, efforts = tracks.boxes.take(rows, axis=0), tracks.efforts.take(rows, axis=0)
         before = self._consensus(efforts)
         wanted = before + (found - predicted) / steps
         tracks.efforts[rows] = efforts = self._solvers.learn(efforts, wanted, self._settings.rounds)
@@ -116,7 +117,7 @@ class Cclm(Tracker):
             taken = (box_math.iou(box[None], seen.boxes) > _TAKEN).any()
             if correlation >= settings.min_correlation and not taken:
                 tracks.boxes[row], recovered[row] = box, True
-        return recovered & (tracks.evidence > _LEAST_EVIDENCE)
+        return recovered & ((tracks.evidence > 0) | settings.recover_weak)
 
     def _born(self, boxes: Floats, families: Ints | None) -> _Table:
         efforts = self._solvers.first_efforts(box_math.corner_scales(boxes))
@@ -125,5 +126,5 @@ class Cclm(Tracker):
 
     def _consensus(self, efforts: Floats) -> Floats:
         """(N, 4) velocities. The best solver alone would follow the detector's noise."""
-        mean: Floats = efforts.sum(axis=2) / self._settings.solvers
+        mean: Floats = efforts @ self._equal_weights
         return mean

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Floats, Mask
 from roadsight.tracking import kalman
 from roadsight.tracking.assignment import Matching, Pairs
@@ -24,6 +23,7 @@ _LOOKS_BONUS = 6.0  # at a cosine distance of 0
 _LOOKS_PENALTY = 6.0  # at most
 _TAIL = 4.0  # Student's degrees of freedom: boxes jump when something covers them
 _USUAL_VARIANCE = 0.01  # of a coordinate, in units of the box's size squared
+_MOST_VAGUE_WHEN_SEEN = 6.0  # a slow camera makes every track vague, through no fault of its own
 _REACH = 6.0  # standard deviations
 
 
@@ -45,9 +45,7 @@ def match_by_cascade(
     limit = weight * MAHALANOBIS_GATE + (1 - weight) * gate
 
     touching, overlap = seen.overlapping(motion.boxes(tracks.positions), tracks.families)
-    young = (
-        tracks.misses[touching.tracks] == 0
-    )  # seen in the last frame, as every tentative one was
+    young = ((tracks.misses == 0) | ~tracks.confirmed)[touching.tracks]
 
     matching = Matching(len(tracks), len(seen))
     misses = tracks.misses[gated.tracks]
@@ -70,9 +68,9 @@ def match_jointly(
     vagueness = np.log(variance / (_USUAL_VARIANCE * motion.scale(tracks.positions) ** 2)).sum(
         axis=1
     )
+    np.minimum(vagueness, _MOST_VAGUE_WHEN_SEEN, out=vagueness, where=tracks.misses == 0)
     track_cost = vagueness - _CONFIRMED_BONUS * tracks.confirmed
-    predicted = motion.boxes(tracks.positions)[near.tracks]
-    overlap = box_math.paired_iou(predicted, seen.boxes[near.detections])
+    overlap = near.iou(motion.boxes(tracks.positions), seen.boxes)
     cost = (
         (_TAIL + 1) * np.log1p(errors / _TAIL).sum(axis=1)
         + track_cost[near.tracks]
@@ -116,8 +114,9 @@ def _squared_errors(
     tracks: TrackTable, seen: Measurements, pairs: Pairs, variance: Floats
 ) -> Floats:
     """(pairs, 4) in variances. Each row adds up to the squared Mahalanobis distance."""
-    offsets = seen.coordinates[pairs.detections] - tracks.positions[pairs.tracks]
-    return offsets**2 / variance[pairs.tracks]
+    expected = tracks.positions.take(pairs.tracks, axis=0)
+    offsets = seen.coordinates.take(pairs.detections, axis=0) - expected
+    return offsets**2 / variance.take(pairs.tracks, axis=0)
 
 
 def _cosine_distances(tracks: TrackTable, seen: Measurements, pairs: Pairs) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Floats, Mask
 from roadsight.tracking import kalman
+from roadsight.tracking.roster import SMALLEST_SIDE
 
 _MOST_GROWTH = 0.15  # of a box in one frame
 
@@ -20,6 +21,7 @@ class MotionModel(ABC):
     """
 
     sizes: slice  # the coordinates that are lengths in pixels
+    smallest_size: float  # to which a prediction may shrink them
     measurement_noise: Floats
     position_noise: Floats
     velocity_noise: Floats
@@ -44,6 +46,7 @@ class PaperMotion(MotionModel):
     """Centre, aspect ratio and height, with the noise of the authors' implementation."""
 
     sizes = slice(3, 4)
+    smallest_size = -np.inf
     measurement_noise = np.array([1 / 20, 1 / 20, 1e-1, 1 / 20])
     position_noise = np.array([1 / 20, 1 / 20, 1e-2, 1 / 20])
     velocity_noise = np.array([1 / 160, 1 / 160, 1e-5, 1 / 160])
@@ -74,6 +77,7 @@ class RoadMotion(MotionModel):
     """
 
     sizes = slice(2, 4)
+    smallest_size = SMALLEST_SIDE
     measurement_noise = np.array([0.12, 0.05, 0.16, 0.09])
     position_noise = np.array([0.04, 0.02, 0.05, 0.025])
     velocity_noise = np.array([0.015, 0.004, 0.01, 0.005])
@@ -81,13 +85,15 @@ class RoadMotion(MotionModel):
     first_velocity_noise = np.array([0.45, 0.08, 0.08, 0.06])
     missed_damping = np.array([1.0, 1.0, 0.5, 0.5])  # a box shrinks as it goes behind another
 
+    _FROM_CORNERS = box_math.xyxy_to_cxcywh(np.eye(4))
+    _TO_CORNERS = box_math.cxcywh_to_xyxy(np.eye(4))
     _WIDTH_HEIGHT_TWICE = np.array([2, 3, 2, 3])
 
     def coordinates(self, boxes: Floats) -> Floats:
-        return box_math.xyxy_to_cxcywh(boxes)
+        return boxes @ self._FROM_CORNERS
 
     def boxes(self, coordinates: Floats) -> Floats:
-        return box_math.cxcywh_to_xyxy(coordinates)
+        return coordinates @ self._TO_CORNERS
 
     def scale(self, coordinates: Floats) -> Floats:
         return coordinates.take(self._WIDTH_HEIGHT_TWICE, axis=1)

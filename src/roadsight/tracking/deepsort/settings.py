@@ -14,6 +14,8 @@ NO_APPEARANCE = "none"
 # What `preset: paper` changes. The defaults below are those of `road`.
 PAPER = {
     "n_init": 3,
+    "tentative_misses": 0,
+    "max_age": 70,
     "max_lost": 0.0,
     "association": "cascade",
     "motion_model": "paper",
@@ -48,8 +50,11 @@ class DeepSortSettings(SettingsGroup):
     max_iou_distance: float = setting(
         0.7, "The largest 1 - IoU in the cascade's last pass.", within=(0, 1)
     )
-    n_init: int = setting(6, "Frames in a row that confirm any track.", within=(1, 100))
-    max_age: int = setting(70, "Frames without a match that end a track.", within=(0, 10_000))
+    n_init: int = setting(6, "Detections that confirm any track.", within=(1, 100))
+    tentative_misses: int = setting(
+        1, "Misses in a row that a track survives before it is confirmed.", within=(0, 100)
+    )
+    max_age: int = setting(1000, "Frames without a match that end a track.", within=(0, 10_000))
     max_lost: float = setting(
         2.5, "Seconds without a match that end a track; 0 for no limit.", within=(0, 600)
     )

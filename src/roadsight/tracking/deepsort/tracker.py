@@ -20,7 +20,7 @@ from roadsight.tracking.deepsort.settings import NO_APPEARANCE, DeepSortSettings
 from roadsight.tracking.deepsort.table import Measurements, TrackTable
 from roadsight.tracking.gallery import Embeddings, Gallery
 from roadsight.tracking.observations import Observer
-from roadsight.tracking.roster import SMALLEST_SIDE, between_edges
+from roadsight.tracking.roster import between_edges
 
 if TYPE_CHECKING:
     from roadsight.tracking.appearance import Embedder
@@ -66,7 +66,8 @@ class DeepSort(Tracker):
         self._remember_looks(present, seen)
         tracks.confirm(self._ids, settings.n_init, settings.early_confirmation)
         reported = self._report(present, seen, frame.size)
-        tracks.prune(settings.max_age, tracks.lost > (settings.max_lost or np.inf) + _STAMP_JITTER)
+        long_lost = tracks.lost > (settings.max_lost or np.inf) + _STAMP_JITTER
+        tracks.prune(settings.max_age, long_lost, settings.tentative_misses)
         return reported
 
     def _measure(self, detections: Detections, frame: Frame) -> Measurements:
@@ -89,13 +90,14 @@ class DeepSort(Tracker):
         """Returns whether the camera's own motion is known, and accounted for."""
         tracks, motion = self._tracks, self._motion
         steps = dt / TIME_UNIT if self._settings.true_time_step else 1.0
-        tracks.state[tracks.misses > 0, kalman.VELOCITY] *= motion.missed_damping**steps
+        missed = (tracks.misses > 0)[:, None]
+        tracks.state[:, kalman.VELOCITY] *= motion.missed_damping ** (steps * missed)
         scale = motion.scale(tracks.positions)
         tracks.state = kalman.predict(
             tracks.state, steps, motion.position_noise * scale, motion.velocity_noise * scale
         )
         centres, sizes = tracks.positions[:, :2], tracks.positions[:, motion.sizes]
-        np.maximum(sizes, SMALLEST_SIDE, out=sizes)
+        np.maximum(sizes, motion.smallest_size, out=sizes)
         moved = self._camera.follow(frame, dt, centres, sizes[:, -1], tracks.labels.tolist())
         if moved is not None:
             centres[:], growth = moved
@@ -108,17 +110,17 @@ class DeepSort(Tracker):
         """When most settled tracks are off to one side, it is the camera that has turned."""
         tracks, (rows, found) = self._tracks, matching.pairs()
         settled = (tracks.hits[rows] >= _SETTLED_HITS) & (tracks.misses[rows] == 0)
-        errors = (seen.coordinates[found, 0] - tracks.positions[rows, 0])[settled]
+        errors = (seen.coordinates[:, 0][found] - tracks.positions[:, 0][rows])[settled]
         drift = statistics.median([0.0, *errors.tolist()])
         tracks.positions[:, 0] += drift * matching.free_tracks
         tracks.state[:, kalman.VELOCITY, 0] += _DRIFT_GAIN * drift
 
     def _correct(self, matched: Pairs, seen: Measurements) -> None:
-        state = self._tracks.state[matched.tracks]
+        state = self._tracks.state.take(matched.tracks, axis=0)
         noise = self._motion.measurement_noise * self._motion.scale(state[:, kalman.POSITION])
         if self._settings.score_noise:
-            noise *= np.exp(-_NOISE_PER_STRENGTH * seen.strength[matched.detections, None])
-        measured = seen.coordinates[matched.detections]
+            noise *= np.exp(-_NOISE_PER_STRENGTH * seen.strength[matched.detections])[:, None]
+        measured = seen.coordinates.take(matched.detections, axis=0)
         self._tracks.state[matched.tracks] = kalman.correct(state, measured, noise)
 
     def _start(self, unmatched: Ints, matched: Pairs, seen: Measurements) -> Pairs:
@@ -145,8 +147,9 @@ class DeepSort(Tracker):
     def _report(self, present: Pairs, seen: Measurements, size: tuple[int, int] | None) -> Tracks:
         tracks, settings = self._tracks, self._settings
         boxes = self._motion.boxes(tracks.positions)
-        detected = seen.boxes[present.detections]
-        boxes[present.tracks] = detected + settings.smoothing * (boxes[present.tracks] - detected)
+        detected = seen.boxes.take(present.detections, axis=0)
+        filtered = boxes.take(present.tracks, axis=0)
+        boxes[present.tracks] = detected + settings.smoothing * (filtered - detected)
         shown = tracks.misses == 0
         if settings.report_missed:
             just_missed = tracks.lost < settings.report_missed + _STAMP_JITTER

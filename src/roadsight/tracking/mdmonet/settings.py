@@ -29,7 +29,9 @@ class MdmonetSettings(SettingsGroup):
         1.1, "The region's growth with each frame that has no detection.", within=(1, 3)
     )
     long_term_interval: int = setting(
-        10, "Frames between updates of an object's network on all its samples.", within=(1, 1000)
+        10,
+        "Detections between updates of an object's network on all its samples.",
+        within=(1, 1000),
     )
     check_after: int = setting(
         8, "Frames without a detection until the double check starts.", within=(1, 1000)
@@ -37,7 +39,7 @@ class MdmonetSettings(SettingsGroup):
     max_age: int = setting(
         30, "Frames without a detection that end even an occluded object.", within=(0, 10_000)
     )
-    n_init: int = setting(6, "Frames in a row that confirm any track.", within=(1, 100))
+    n_init: int = setting(6, "Detections that confirm any track.", within=(1, 100))
     early_confirmation: bool = setting(True, "Confirm a track before n_init on high scores.")
     max_objects: int = setting(
         500, "Objects that may have a network at once; each takes 1.3 MB.", within=(1, 5000)

@@ -63,7 +63,7 @@ class Mdmonet(Tracker):
 
     def _track(self, detections: Detections, frame: Frame, dt: float) -> Tracks:
         if frame.image is None:
-            raise InputError(f"mdmonet needs images, and frame {frame.index} has none")
+            raise InputError(f"mdmonet needs images, and the frame at {frame.time:.3f} s has none")
         tracks, settings = self._tracks, self._settings
         self._features.look_at(frame.image)
         seen = self._observer.observe(detections)
@@ -80,7 +80,7 @@ class Mdmonet(Tracker):
         credible = (tracks.evidence > _LEAST_EVIDENCE) & between_edges(tracks.boxes, frame.size)
         shown[found] = credible[found]
         reported = tracks.report(tracks.boxes, shown, frame.size)
-        tracks.prune(settings.max_age, self._double_check(seen, frame.image))
+        tracks.prune(settings.max_age, self._double_check(seen, frame.image), grace=1)
         return reported
 
     def _predict(self, frame: Frame, dt: float) -> None:
