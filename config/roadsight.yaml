@@ -122,11 +122,14 @@
     ## The largest 1 - IoU in the cascade's last pass. (0 to 1)
     # deepsort.max_iou_distance: 0.7
 
-    ## Frames in a row that confirm any track. (1 to 100)
+    ## Detections that confirm any track. (1 to 100)
     # deepsort.n_init: 6
 
+    ## Misses in a row that a track survives before it is confirmed. (0 to 100)
+    # deepsort.tentative_misses: 1
+
     ## Frames without a match that end a track. (0 to 10000)
-    # deepsort.max_age: 70
+    # deepsort.max_age: 1000
 
     ## Seconds without a match that end a track; 0 for no limit. (0 to 600)
     # deepsort.max_lost: 2.5
@@ -195,6 +198,9 @@
     ## Look for a missed object in the image, by correlation.
     # cclm.recovery: true
 
+    ## Also report what is found of a weak track. A false alarm correlates just as well.
+    # cclm.recover_weak: false
+
     ## How far to look for it, as a share of its size on each side. (0.05 to 3)
     # cclm.search_margin: 0.3
 
@@ -223,7 +229,7 @@
     ## The region's growth with each frame that has no detection. (1 to 3)
     # mdmonet.search_growth: 1.1
 
-    ## Frames between updates of an object's network on all its samples. (1 to 1000)
+    ## Detections between updates of an object's network on all its samples. (1 to 1000)
     # mdmonet.long_term_interval: 10
 
     ## Frames without a detection until the double check starts. (1 to 1000)
@@ -232,7 +238,7 @@
     ## Frames without a detection that end even an occluded object. (0 to 10000)
     # mdmonet.max_age: 30
 
-    ## Frames in a row that confirm any track. (1 to 100)
+    ## Detections that confirm any track. (1 to 100)
     # mdmonet.n_init: 6
 
     ## Confirm a track before n_init on high scores.

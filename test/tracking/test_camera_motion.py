@@ -33,6 +33,11 @@ def test_driving_toward_a_car_twenty_metres_off_makes_it_grow_and_drift_out():
     assert centres[0, 0] == pytest.approx(500 + 100 * growth[0, 0])
 
 
+def test_a_box_that_passes_the_camera_stops_growing():
+    centres, growth = follow("odometry", at(), at(x=2.0), height=400.0)
+    assert (centres.tolist(), growth.tolist()) == ([[600, 200]], [[1]])
+
+
 def test_a_jump_in_the_odometry_is_no_motion():
     assert follow("odometry", at(), at(x=500.0)) is None
 

@@ -50,7 +50,9 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
 
 _COMMANDS: list[Callable[..., None]] = [
-    *map(_stoppable, (demo, live, run)),
+    _stoppable(demo),
+    _stoppable(live),
+    _stoppable(run),
     detect,
     evaluate,
     batch,

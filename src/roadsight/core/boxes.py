@@ -58,12 +58,14 @@ def clip(boxes: Floats, size: tuple[int, int]) -> Floats:
 
 def enlarge(boxes: Floats, margin: float | Floats) -> Floats:
     """Grow each side outward by `margin` times the box's width or height; a number or (N, 1)."""
-    return boxes + (boxes @ _TO_GROWTH) * margin
+    larger: Floats = boxes + (boxes @ _TO_GROWTH) * margin
+    return larger
 
 
 def corner_scales(boxes: Floats) -> Floats:
     """(N, 4) width, height, width, height: the natural unit of each coordinate."""
-    return boxes @ _TO_SCALES
+    scales: Floats = boxes @ _TO_SCALES
+    return scales
 
 
 def xyxy_to_cxcywh(boxes: Floats) -> Floats:

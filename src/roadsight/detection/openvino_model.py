@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from roadsight.core.arrays import Floats, Image
+from roadsight.core.openvino_core import openvino_core
 
 _MODEL_FILE = "model.xml"
 _TRACED_SIZE = (96, 160)  # height, width; the converted model takes any
@@ -31,7 +32,6 @@ def convert_to_openvino(model: Any, folder: Path) -> str:
 
 class OpenVinoModel:
     def __init__(self, folder: Path, threads: int) -> None:
-        import openvino
 
         # What is not int8 runs in bf16 where the CPU has it: a quarter faster, for under a pixel.
         options = {
@@ -39,7 +39,7 @@ class OpenVinoModel:
             "INFERENCE_NUM_THREADS": threads,
             "ENABLE_CPU_PINNING": False,  # the other stages share these cores
         }
-        compiled = openvino.Core().compile_model(folder / _MODEL_FILE, "CPU", options)
+        compiled = openvino_core().compile_model(folder / _MODEL_FILE, "CPU", options)
         self._request = compiled.create_infer_request()
 
     def __call__(self, image: Image, size: tuple[int, int]) -> list[Floats]:

@@ -26,7 +26,7 @@ _HEIGHT_AND_SHARE = {
 _PARALLAX_PER_METRE = {
     label: share / height for label, (height, share) in _HEIGHT_AND_SHARE.items()
 }
-_MOST_GROWTH = 2.0  # in one frame; beyond it the object has passed the camera
+_MOST_GROWTH = 2.0  # in one frame; beyond it the object is passing the camera, and is left
 _FASTEST = 100.0  # metres a second; a longer step is a jump in the odometry
 
 
@@ -91,5 +91,6 @@ def _reproject(
     per_metre = np.array([_PARALLAX_PER_METRE.get(label, 0.0) for label in labels])
     nearness = heights * per_metre / focal[1]  # one over the depth
     rays = ((centres - middle) / focal) @ turn[:, :2].T + turn[:, 2] + nearness[:, None] * travel
-    growth = 1 / np.maximum(rays[:, 2:], 1 / _MOST_GROWTH)
-    return rays[:, :2] * growth * focal + middle, growth
+    ahead = rays[:, 2:] > 1 / _MOST_GROWTH
+    growth = 1 / np.where(ahead, rays[:, 2:], 1.0)
+    return np.where(ahead, rays[:, :2] * growth * focal + middle, centres), growth

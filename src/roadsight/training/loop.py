@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from roadsight.core.errors import ModelError
+from roadsight.core.signals import stop_on_signal
 from roadsight.training.checkpoint import Checkpoint
 from roadsight.training.progress import OnProgress
 
@@ -55,7 +53,7 @@ def fit(
     saved_at = time.monotonic()
     recent: float | None = None
     network.train()
-    with _stop_requests() as stop:
+    with stop_on_signal() as stop:  # half an update must not be saved
         while step < schedule.steps and not stop.is_set():
             random = np.random.default_rng([schedule.seed, step])
             torch.manual_seed(int(random.integers(2**31)))
@@ -87,17 +85,3 @@ def _descend(optimizer: torch.optim.Optimizer, loss: Tensor, rate: float) -> flo
     torch.autograd.backward(loss)
     optimizer.step()
     return loss.item()
-
-
-@contextmanager
-def _stop_requests() -> Iterator[threading.Event]:
-    """Holds a signal back until a step is whole: half an update must not be saved."""
-    stop = threading.Event()
-    in_main = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

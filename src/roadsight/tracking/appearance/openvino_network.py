@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from openvino import opset13 as ops
 
 from roadsight.core.arrays import Image
+from roadsight.core.openvino_core import openvino_core
 from roadsight.tracking.appearance import architecture
 from roadsight.tracking.appearance.crops import CROP_SIZE
 from roadsight.tracking.appearance.model_file import Weights, width_of
@@ -22,7 +23,7 @@ class OpenVinoRuntime:
     name = "openvino"
 
     def __init__(self, weights: Weights) -> None:
-        compiled = openvino.Core().compile_model(_graph(weights), "CPU", _OPTIONS)
+        compiled = openvino_core().compile_model(_graph(weights), "CPU", _OPTIONS)
         self._request = compiled.create_infer_request()
         self._input = self._request.get_input_tensor().data
 
