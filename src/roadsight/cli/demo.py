@@ -15,7 +15,7 @@ from roadsight.cli.console import console
 from roadsight.cli.live import leave_ros, show_graph
 from roadsight.core.errors import OutputError
 
-_SAMPLE_SECONDS = 8.0  # of the sample's 80: as much as two CPU cores do in half a minute
+_SAMPLE_SECONDS = 6.0  # of the sample's 80: as much as two CPU cores do in half a minute
 
 
 def demo(
