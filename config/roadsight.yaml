@@ -198,14 +198,14 @@
     ## Look for a missed object in the image, by correlation.
     # cclm.recovery: true
 
-    ## Also report what is found of a weak track. A false alarm correlates just as well.
-    # cclm.recover_weak: false
-
     ## How far to look for it, as a share of its size on each side. (0.05 to 3)
     # cclm.search_margin: 0.3
 
     ## The least correlation that finds it. (0 to 1)
     # cclm.min_correlation: 0.7
+
+    ## The same for a track whose misses outweigh its recent detections. (0 to 1)
+    # cclm.weak_correlation: 0.85
 
     ## The shared layers are the first three of this model: the shipped one, or a file from `train
     ## reid`.

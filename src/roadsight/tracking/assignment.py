@@ -10,6 +10,8 @@ from scipy.optimize import linear_sum_assignment
 from roadsight.core.arrays import Floats, Ints, Mask, rows_where
 from roadsight.core.boxes import paired_iou
 
+_MANY_PAIRS = 100  # from here on it pays to solve for the contested ones alone
+
 
 class Pairs(NamedTuple):
     """Rows of tracks and of detections, side by side. A list of the few pairs that are near each
@@ -66,8 +68,21 @@ class Matching:
 
 def _best_set(tracks: Ints, detections: Ints, saving: Floats) -> Mask:
     """Which pairs save the most in all, with no track or detection used twice."""
-    savings = np.zeros((int(tracks.max()) + 1, int(detections.max()) + 1))
-    savings[tracks, detections] = saving
-    rows, columns = linear_sum_assignment(savings, maximize=True)
-    savings[rows, columns] = -1.0
-    return savings[tracks, detections] < 0
+    if len(tracks) < _MANY_PAIRS:
+        return _solve(tracks, detections, saving)
+    # A pair that saves more than all its rivals together is in the best set.
+    rivals = sum(np.bincount(of, saving)[of] - saving for of in (tracks, detections))
+    best: Mask = saving > rivals
+    contested = rows_where(~(np.isin(tracks, tracks[best]) | np.isin(detections, detections[best])))
+    if len(contested):
+        rows = np.unique(tracks[contested], return_inverse=True)[1]
+        columns = np.unique(detections[contested], return_inverse=True)[1]
+        best[contested] = _solve(rows, columns, saving[contested])
+    return best
+
+
+def _solve(rows: Ints, columns: Ints, saving: Floats) -> Mask:
+    savings = np.zeros((int(rows.max()) + 1, int(columns.max()) + 1))
+    savings[rows, columns] = saving
+    savings[linear_sum_assignment(savings, maximize=True)] = -1.0
+    return savings[rows, columns] < 0

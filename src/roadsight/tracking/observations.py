@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from roadsight.core import boxes as box_math
 from roadsight.core.arrays import Floats, Ints, Labels, Mask
 from roadsight.core.objects import Detections
@@ -44,11 +46,12 @@ class Observations:
         own = self.boxes
         if margin:
             boxes, own = box_math.enlarge(boxes, margin), box_math.enlarge(own, margin)
-        x1, y1, x2, y2 = own.T.copy()
-        meet = (
-            (boxes[:, :1] < x2) & (boxes[:, 1:2] < y2) & (boxes[:, 2:3] > x1) & (boxes[:, 3:] > y1)
-        )
-        pairs = Pairs.where(meet & (families[:, None] == self.families))
+        x1, y1, x2, y2 = own.T.astype(
+            np.float32, order="C"
+        )  # a crowd's comparisons then take half the time
+        left, top, right, bottom = boxes.T.astype(np.float32)[:, :, None]
+        pairs = Pairs.where((left < x2) & (top < y2) & (right > x1) & (bottom > y1))
+        pairs = pairs.select(families[pairs.tracks] == self.families[pairs.detections])
         return pairs, pairs.iou(boxes, own)
 
 

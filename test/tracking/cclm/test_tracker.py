@@ -53,3 +53,10 @@ def test_correlation_finds_a_missed_object_where_it_really_went(still_there, rec
     tracks = tracker.update(seen(), frame(8, image=image // 2))  # and the light has changed
     assert len(tracks) == found
     assert np.abs(tracks.boxes - box(112, 106)).max(initial=0) <= 2
+
+
+def test_an_exact_match_is_reported_until_the_track_is_too_old():
+    tracker, image = cclm(), picture(box(100))
+    scene = [seen(box(100))] * 2 + [seen()] * 8
+    counts = [len(tracker.update(found, frame(n, image=image))) for n, found in enumerate(scene)]
+    assert counts == [1] * 9 + [0]

@@ -130,3 +130,9 @@ def test_a_new_image_size_leaves_no_box_at_its_old_pixels():
         tracker.update(seen(box(200)), frame(index, image=painted()))
     tracks = tracker.update(seen(box(100, 50, 30, 20)), frame(8, image=painted()[::2, ::1]))
     assert tracks.ids.tolist() == [2]
+
+
+def test_a_box_that_enters_the_image_is_not_taken_for_a_fast_approach():
+    scene = [seen([100, 0, 220, height]) for height in range(20, 280, 13)]
+    results = play(deepsort(), [*scene, seen(), seen()])
+    assert results[-1].boxes[0, 3] == pytest.approx(280, abs=25)

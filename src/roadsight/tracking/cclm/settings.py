@@ -23,10 +23,10 @@ class CclmSettings(SettingsGroup):
         "auto", "Where the camera's own motion comes from; auto is odometry, else the image."
     )
     recovery: bool = setting(True, "Look for a missed object in the image, by correlation.")
-    recover_weak: bool = setting(
-        False, "Also report what is found of a weak track. A false alarm correlates just as well."
-    )
     search_margin: float = setting(
         0.3, "How far to look for it, as a share of its size on each side.", within=(0.05, 3)
     )
     min_correlation: float = setting(0.7, "The least correlation that finds it.", within=(0, 1))
+    weak_correlation: float = setting(
+        0.85, "The same for a track whose misses outweigh its recent detections.", within=(0, 1)
+    )

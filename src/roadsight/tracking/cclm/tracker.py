@@ -20,7 +20,7 @@ from roadsight.tracking.cclm.solvers import Solvers
 from roadsight.tracking.observations import Observations, Observer
 from roadsight.tracking.roster import Roster, between_edges, move_corners
 
-_TRUST_IN_DETECTION = 0.7  # its share of the corrected box; the rest is the solvers'
+_TRUST_IN_DETECTION = 0.5  # its share of the corrected box; the rest is the solvers'
 _TAKEN = 0.5  # IoU with a detection, above which a recovered box is that other object
 
 
@@ -115,9 +115,13 @@ class Cclm(Tracker):
                 image, tracks.templates[row], tracks.boxes[row], settings.search_margin
             )
             taken = (box_math.iou(box[None], seen.boxes) > _TAKEN).any()
-            if correlation >= settings.min_correlation and not taken:
+            # A false alarm correlates as well as an object, so a weak track must match closely.
+            needed = (
+                settings.min_correlation if tracks.evidence[row] > 0 else settings.weak_correlation
+            )
+            if correlation >= needed and not taken:
                 tracks.boxes[row], recovered[row] = box, True
-        return recovered & ((tracks.evidence > 0) | settings.recover_weak)
+        return recovered
 
     def _born(self, boxes: Floats, families: Ints | None) -> _Table:
         efforts = self._solvers.first_efforts(box_math.corner_scales(boxes))

@@ -99,9 +99,13 @@ class RoadMotion(MotionModel):
         return coordinates.take(self._WIDTH_HEIGHT_TWICE, axis=1)
 
     def apply_perspective(self, state: Floats, steps: float, rows: Mask) -> None:
-        """An object's speed in the image rises with the square of its size."""
-        growth = steps * rows * state[:, kalman.VELOCITY, 3] / state[:, kalman.POSITION, 3]
-        growth = np.minimum(np.maximum(growth, -_MOST_GROWTH), _MOST_GROWTH)
+        """An object's speed in the image rises with the square of its size.
+
+        Only what width and height agree on counts: a box that enters the image grows one way.
+        """
+        wider, taller = (state[:, kalman.VELOCITY, 2:] / state[:, kalman.POSITION, 2:]).T
+        agreed = np.minimum(np.maximum(taller, np.minimum(wider, 0)), np.maximum(wider, 0))
+        growth = np.minimum(np.maximum(steps * rows * agreed, -_MOST_GROWTH), _MOST_GROWTH)
         state[:, kalman.VELOCITY] *= 1 + 2 * growth[:, None]
 
 
