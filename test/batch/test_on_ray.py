@@ -84,14 +84,12 @@ def test_a_local_instance_is_private_stops_cleanly_and_resumes(make_kitti, tmp_p
         with batch(*arguments, "--workers", 1, env=env) as process:
             until(lambda: writing_worker(process, out), process)
             family = process.children(recursive=True)
-            ends = [
-                address.ip
-                for each in (process, *family)
-                for connection in each.net_connections()
-                for address in (connection.laddr, connection.raddr)
-                if address
-            ]
-            commands = [" ".join(each.cmdline()) for each in family]
+            ends, commands = [], []
+            for each in (process, *family):
+                with suppress(psutil.NoSuchProcess):  # Ray starts short-lived helpers
+                    for connection in each.net_connections():
+                        ends += [end.ip for end in (connection.laddr, connection.raddr) if end]
+                    commands += [" ".join(each.cmdline())] * (each is not process)
             until(first.exists, process)
             os.killpg(process.pid, signal.SIGINT)  # as a terminal does
             _, errors = process.communicate(timeout=DEADLINE)

@@ -64,10 +64,14 @@ def test_separate_processes_track_kitti_as_run_does(shared_data, offline_tracks,
     stages = [start_node(name, use_sim_time=True) for name in ("detector", "tracker", "visualizer")]
 
     assert camera.wait() == 0
-    wait_for(lambda: len(markers) == len(overlays) == len(images) == FRAMES, "the last drawing")
+    outputs = images, tracks, markers, overlays
+    wait_for(lambda: all(len(heard) == FRAMES for heard in outputs), "the last frame")
     assert stamps(tracks) == stamps(images) == [n * 100_000_000 for n in range(FRAMES)]
-    assert stamps(overlays) == stamps(infos) == stamps(images)
-    assert [stamp_ns(tick.clock) for tick in clock] == stamps(images)
+    assert stamps(overlays) == stamps(images)
+    # DDS orders messages within a topic only, so the last of these may still be on their way.
+    for heard in (stamps(infos), [stamp_ns(tick.clock) for tick in clock]):
+        assert heard
+        assert heard == stamps(images)[: len(heard)]
 
     lives = Counter(found.id for message in tracks for found in message.detections)
     assert sum(frames == FRAMES for frames in lives.values()) >= 2

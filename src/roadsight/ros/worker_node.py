@@ -12,6 +12,7 @@ from rclpy.node import Node
 from roadsight.io.messages.types import RosTypes
 
 _LAST_DELIVERY = Duration(seconds=1)
+_FULL_DELIVERY = Duration(seconds=4)  # Fast DDS may take three to send a lost message again
 _LAST_FRAME = 3.0  # seconds; `ros2 launch` sends SIGTERM five after SIGINT
 
 
@@ -22,6 +23,7 @@ class WorkerNode(Node, ABC):
         self.ended = Event()  # the work is done, or has failed
         self._types = RosTypes()
         self._stopping = Event()
+        self._finished_unasked = False
         self._worker = Thread(target=self._work_to_the_end, name=name, daemon=True)
 
     def start(self) -> None:
@@ -33,12 +35,13 @@ class WorkerNode(Node, ABC):
     def close(self) -> bool:
         """Whether the worker has stopped. One that is loading a model cannot be interrupted."""
         self.ask_to_stop()
+        patience = _FULL_DELIVERY if self._finished_unasked else _LAST_DELIVERY
         if self._worker.is_alive():
             self._worker.join(_LAST_FRAME)
         if self._worker.is_alive():
             return False
         for publisher in self.publishers:
-            if not publisher.wait_for_all_acked(_LAST_DELIVERY):
+            if not publisher.wait_for_all_acked(patience):
                 break
         self.destroy_node()
         return True
@@ -50,6 +53,7 @@ class WorkerNode(Node, ABC):
     def _work_to_the_end(self) -> None:
         try:
             self._work()
+            self._finished_unasked = not self._stopping.is_set()
         except Exception as error:
             self.failure = error
         finally:
