@@ -31,11 +31,15 @@ class FrameResult:
     traffic: Traffic | None = None  # None unless the settings describe a fixed camera
 
 
-def check_stages(settings: Settings, stages: Sequence[str]) -> None:
-    """Raise at once for a stage or a model that does not exist."""
+def check_stage_names(stages: Sequence[str]) -> None:
     for stage in stages:
         if stage not in STAGES:
             raise SettingsError(describe_unknown("stage", stage, STAGES))
+
+
+def check_stages(settings: Settings, stages: Sequence[str]) -> None:
+    """Raise at once for a stage or a model that does not exist."""
+    check_stage_names(stages)
     if "detect" in stages:
         check_detector(settings.detect)
     if "track" in stages:

@@ -16,7 +16,7 @@ from roadsight.core.limits import MAX_OBJECTS_PER_FRAME
 _Self = TypeVar("_Self", bound="Detections")
 
 _SMALLEST_SIDE = 1e-3  # pixels; thinner boxes make a filter's covariance singular
-_FARTHEST_CORNER = 1e6  # pixels; beyond any image
+FARTHEST_CORNER = 1e6  # pixels; beyond any image
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Detections:
         """Without boxes that are not finite or have no area, and cut to the image's `size`."""
         if self._all_usable(size):
             return self
-        sane = (np.abs(self.boxes) < _FARTHEST_CORNER).all(axis=1) & np.isfinite(self.scores)
+        sane = (np.abs(self.boxes) < FARTHEST_CORNER).all(axis=1) & np.isfinite(self.scores)
         kept = self if sane.all() else self.select(sane)
         if size is not None:
             kept = replace(kept, boxes=box_math.clip(kept.boxes, size))
@@ -68,8 +68,8 @@ class Detections:
 
     def _all_usable(self, size: tuple[int, int] | None) -> bool:
         """The usual case. For a frame's few boxes, plain Python is quicker than NumPy here."""
-        low = 0 if size else -_FARTHEST_CORNER
-        right, bottom = size or (_FARTHEST_CORNER, _FARTHEST_CORNER)
+        low = 0 if size else -FARTHEST_CORNER
+        right, bottom = size or (FARTHEST_CORNER, FARTHEST_CORNER)
         for x1, y1, x2, y2 in self.boxes.tolist():
             if not (low <= x1 < x2 - _SMALLEST_SIDE and low <= y1 < y2 - _SMALLEST_SIDE):
                 return False

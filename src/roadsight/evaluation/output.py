@@ -11,15 +11,14 @@ from typing import Any
 from roadsight.core.errors import OutputError
 from roadsight.evaluation.metrics_file import metrics_of
 from roadsight.evaluation.scores import Scorecard, Unscored
+from roadsight.io.output import nearest_folder
 
 METRICS_NAME = "metrics.json"
 REPORT_NAME = "report.html"
 
 
 def check_output(out: Path, overwrite: bool) -> None:
-    nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
-    if not nearest.is_dir():
-        raise OutputError(f"{nearest} is a file; --out takes a folder")
+    nearest_folder(out)
     for name in (METRICS_NAME, REPORT_NAME):
         if os.path.lexists(out / name) and not overwrite:
             raise OutputError(f"{out / name} exists; choose another --out, or add --overwrite")

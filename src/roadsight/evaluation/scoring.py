@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from roadsight.core.errors import InputError
+from roadsight.core.objects import FARTHEST_CORNER
 from roadsight.evaluation.alignment import UNMATCHED, match_frames, stretch_of
 from roadsight.evaluation.box_table import BoxTable
 from roadsight.evaluation.footage import Footage
@@ -21,7 +22,6 @@ from roadsight.evaluation.truth import Truth, TruthSet
 from roadsight.io.messages.vision import NO_ID
 from roadsight.io.settings import CameraSettings
 
-_FARTHEST_CORNER = 1e6  # pixels
 _SUSPECT_PRECISION = 10.0  # percent; unrelated drives overlap about this much by chance
 _LONG_SILENCE = 0.25  # of the frames
 
@@ -85,7 +85,7 @@ def _on_truth_frames(
     labels, notes = labels_for(boxes.labels, truth.labels, options.labels)
     if (frames == UNMATCHED).any():
         notes.append("frames that lie between the truth's stamps are not scored")
-    finite = (np.abs(boxes.boxes) < _FARTHEST_CORNER).all(axis=1) & np.isfinite(boxes.scores)
+    finite = (np.abs(boxes.boxes) < FARTHEST_CORNER).all(axis=1) & np.isfinite(boxes.scores)
     if not finite.all():
         notes.append(f"{(~finite).sum():,} boxes are not finite, and are not scored")
     ids = boxes.ids if needs_ids else np.full(len(boxes), NO_ID)

@@ -15,6 +15,14 @@ def cannot_write(path: Path, error: Exception) -> OutputError:
     return OutputError(f"cannot write {path}: {getattr(error, 'strerror', None) or error}")
 
 
+def nearest_folder(out: Path) -> Path:
+    """`out`, or the first of its parents that exists. It must not be a file."""
+    nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise OutputError(f"{nearest} is a file; --out takes a folder")
+    return nearest
+
+
 def write_lines(path: Path, lines: Iterable[str]) -> None:
     """All or nothing: a full disk or a kill leaves an earlier file as it was."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")

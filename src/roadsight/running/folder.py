@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from roadsight.core.errors import OutputError
-from roadsight.io.output import locked_folder
+from roadsight.io.output import locked_folder, nearest_folder
 from roadsight.running.record import RECORD_NAME
 
 TRACKS_NAME = "tracks.csv"
@@ -82,9 +82,7 @@ class ResultFolder:
         return [self.path / name for name in RESULT_NAMES if os.path.lexists(self.path / name)]
 
     def _check(self) -> None:
-        nearest = next(path for path in (self.path, *self.path.parents) if os.path.lexists(path))
-        if not nearest.is_dir():
-            raise OutputError(f"{nearest} is a file; --out takes a folder")
+        nearest = nearest_folder(self.path)
         if not os.access(nearest, os.W_OK | os.X_OK):
             raise OutputError(f"cannot write in {nearest}: permission denied")
         present = self._present()

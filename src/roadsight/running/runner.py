@@ -15,7 +15,7 @@ from roadsight.core.stopwatch import Stopwatch
 from roadsight.detection import Detector
 from roadsight.io.annotations import Annotations, read_detections
 from roadsight.io.inputs import open_source
-from roadsight.pipeline import STAGES, FrameResult, Pipeline, check_stages
+from roadsight.pipeline import STAGES, FrameResult, Pipeline, check_stage_names, check_stages
 from roadsight.running.folder import ResultFolder
 from roadsight.running.record import InputRecord, RunRecord, installed_versions
 from roadsight.running.writers import WRITERS
@@ -165,9 +165,7 @@ def run_recording(
 
 
 def _stages_to_run(asked: Sequence[str], detections_given: bool) -> list[str]:
-    for stage in asked:
-        if stage not in STAGES:
-            raise SettingsError(describe_unknown("stage", stage, STAGES))
+    check_stage_names(asked)
     if detections_given:
         return [stage for stage in STAGES if stage in asked and stage != "detect"]
     if "detect" not in asked:

@@ -19,6 +19,15 @@ def painted(*boxes_and_colours):
     return image
 
 
+def id_of_red_after_a_hidden_swap(tracker):
+    left, right = box(100, 100, 40, 100), box(145, 100, 40, 100)
+    for index in range(5):
+        tracker.update(seen(left, right), frame(index, image=painted((left, RED), (right, BLUE))))
+    play(tracker, [seen()] * 15, 5)
+    tracks = tracker.update(seen(left, right), frame(20, image=painted((left, BLUE), (right, RED))))
+    return tracks.ids[tracks.boxes[:, 0].argmax()]
+
+
 def test_a_preset_fills_in_only_what_was_not_given():
     paper = TrackSettings().changed({"deepsort.preset": "paper", "deepsort.class_vote": True})
     assert (paper.deepsort.n_init, paper.deepsort.class_vote) == (3, True)
@@ -45,12 +54,7 @@ def test_the_cascade_prefers_the_track_seen_last_to_a_vaguer_one():
 @pytest.mark.parametrize(("appearance", "red_id"), [("color_histogram", 1), ("none", 2)])
 def test_looks_tell_two_objects_that_swapped_while_hidden(preset, appearance, red_id):
     tracker = deepsort(preset=preset, appearance=appearance)
-    left, right = box(100, 100, 40, 100), box(145, 100, 40, 100)
-    for index in range(5):
-        tracker.update(seen(left, right), frame(index, image=painted((left, RED), (right, BLUE))))
-    play(tracker, [seen()] * 15, 5)
-    tracks = tracker.update(seen(left, right), frame(20, image=painted((left, BLUE), (right, RED))))
-    assert tracks.ids[tracks.boxes[:, 0].argmax()] == red_id
+    assert id_of_red_after_a_hidden_swap(tracker) == red_id
 
 
 def test_a_gallery_forgets_its_oldest_view():
@@ -116,12 +120,7 @@ def test_lambda_weighs_motion_against_looks(motion_weight, red_id):
         motion_weight=motion_weight,
         max_cosine_distance=2,
     )
-    left, right = box(100, 100, 40, 100), box(145, 100, 40, 100)
-    for index in range(5):
-        tracker.update(seen(left, right), frame(index, image=painted((left, RED), (right, BLUE))))
-    play(tracker, [seen()] * 15, 5)
-    tracks = tracker.update(seen(left, right), frame(20, image=painted((left, BLUE), (right, RED))))
-    assert tracks.ids[tracks.boxes[:, 0].argmax()] == red_id
+    assert id_of_red_after_a_hidden_swap(tracker) == red_id
 
 
 def test_a_new_image_size_leaves_no_box_at_its_old_pixels():
